@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.20)
+project(sketchd VERSION 1.0.0 DESCRIPTION "Count Sketches as a service" LANGUAGES C)
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
+option(SKETCHD_PROGRAMS "Build sketchd and sketchctl as well as the libraries" ${top_level})
+option(SKETCHD_NATS "Build the programs with NATS JetStream support" ON)
+option(SKETCHD_TESTS "Build the tests, examples and benchmarks" OFF)
+option(SKETCHD_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
+option(SKETCHD_WERROR "Treat warnings as errors" OFF)
+set(SKETCHD_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+
+if(top_level AND NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(cmake/Compiler.cmake)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(common)
+add_subdirectory(proto)
+add_subdirectory(client)
+if(SKETCHD_PROGRAMS)
+    add_subdirectory(server)
+endif()
+if(SKETCHD_TESTS OR SKETCHD_FUZZ)
+    enable_testing()
+    add_subdirectory(tests)
+endif()

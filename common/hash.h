@@ -1,0 +1,41 @@
+/* From a key to its counter and sign in each row. Frozen: sketches from any build must merge. */
+#ifndef COMMON_HASH_H
+#define COMMON_HASH_H
+
+#include "common/bytes.h"
+
+#include <countsketch.h>
+
+typedef struct cs_hash {
+    uint32_t width;
+    uint32_t depth;
+    cs_field field;
+    uint64_t fold;
+    unsigned __int128 coefficients[CS_MAX_DEPTH][4];
+} cs_hash;
+
+/* A place in a row: twice the bucket, plus 1 when the sign is negative. */
+typedef uint32_t cs_cell;
+
+static inline uint32_t cs_cell_bucket(cs_cell cell)
+{
+    return cell >> 1;
+}
+
+static inline bool cs_cell_negative(cs_cell cell)
+{
+    return cell & 1;
+}
+
+/* The next draw of SplitMix64. */
+uint64_t cs_splitmix64(uint64_t *state);
+
+void cs_hash_init(cs_hash *hash, const cs_params *params);
+
+/* The integer that `key` spells canonically, or else its XXH3-64. */
+uint64_t cs_key_id(cs_span key, uint64_t seed);
+
+/* Writes one cell for each row. */
+void cs_hash_cells(const cs_hash *hash, uint64_t id, cs_cell *cells);
+
+#endif

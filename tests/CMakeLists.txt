@@ -1,0 +1,7 @@
+if(SKETCHD_TESTS)
+    add_subdirectory(unit)
+    add_subdirectory(bench)
+endif()
+if(SKETCHD_FUZZ)
+    add_subdirectory(fuzz)
+endif()
