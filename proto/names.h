@@ -8,6 +8,21 @@ enum {
     NAME_MAX_SIZE = 128
 };
 
+static inline bool name_allows(char byte)
+{
+    static const uint64_t allowed[4] = {0x03FF600000000000, 0x07FFFFFE87FFFFFE}; /* a bit a byte */
+    return allowed[(uint8_t)byte / 64] >> ((uint8_t)byte % 64) & 1;
+}
+
+/* How many bytes at the start of `text` may stand in a name. */
+static inline size_t name_prefix_size(cs_span text)
+{
+    size_t size = 0;
+    while (size < text.size && name_allows(text.data[size]))
+        size++;
+    return size;
+}
+
 /* 1 to 128 of A-Za-z0-9_.- that do not start with a dot. */
 cs_status name_check(cs_span name, cs_error *error);
 
