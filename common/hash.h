@@ -35,6 +35,16 @@ void cs_hash_init(cs_hash *hash, const cs_params *params);
 /* The integer that `key` spells canonically, or else its XXH3-64. */
 uint64_t cs_key_id(cs_span key, uint64_t seed);
 
+enum {
+    CS_DECIMAL_SIZE = 20 /* the digits of UINT64_MAX */
+};
+
+/* The canonical spelling of an integer key, which lies in `digits`. */
+cs_span cs_key_spell(uint64_t key, char digits[CS_DECIMAL_SIZE]);
+
+/* CS_INVALID unless the key has 1 to CS_MAX_KEY_SIZE bytes. */
+cs_status cs_key_check(cs_span key, cs_error *error);
+
 /* Writes one cell for each row. */
 void cs_hash_cells(const cs_hash *hash, uint64_t id, cs_cell *cells);
 

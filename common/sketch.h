@@ -13,8 +13,14 @@ struct cs_sketch {
     int64_t *counters;         /* depth rows of width */
     uint64_t bound;            /* no counter is larger in absolute value */
     cs_candidates *candidates; /* for the top keys; NULL when params.top is 0 */
+    size_t checked_updates;    /* that found `bound` too high, since it was last measured */
     cs_hash hash;
 };
+
+static inline uint64_t cs_magnitude(int64_t value)
+{
+    return value < 0 ? 0 - (uint64_t)value : (uint64_t)value;
+}
 
 static inline size_t cs_params_cells(const cs_params *params)
 {
@@ -43,11 +49,18 @@ cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *er
 /* Sets `bound` to the largest counter. Call it after writing to `counters` directly. */
 void cs_sketch_measure(cs_sketch *sketch);
 
+/* Zeroes the counters and forgets the candidates. */
+void cs_sketch_clear(cs_sketch *sketch);
+
 /* The candidates for the top keys, by name. The spans last until the sketch changes. */
 size_t cs_sketch_candidate_count(const cs_sketch *sketch);
 cs_span cs_sketch_candidate(const cs_sketch *sketch, size_t index);
 
 /* Weighs a key against the counters as they stand, and keeps it if it is among the heaviest. */
 void cs_sketch_nominate(cs_sketch *sketch, cs_span key);
+
+/* CS_INVALID if SKETCHD_KERNEL names no kernel, and CS_UNSUPPORTED if it names one that cannot run
+ * here. The library then uses the best one that can. */
+cs_status cs_kernel_check(cs_error *error);
 
 #endif

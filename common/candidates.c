@@ -1,0 +1,314 @@
+/*
+ * Counters cannot name their keys, so the names of the heavy ones are kept beside them.
+ *
+ * A key is admitted when an update leaves its estimate above a threshold. When the set is full,
+ * all members are weighed again, the heavier half stays, and the lightest of those sets the
+ * threshold. Members carry no counts, so an update to one costs nothing but recognising it.
+ *
+ * Deltas may be negative, so members may fade and leave the threshold too high. An audit of a few
+ * members at a time notices that, and has them all weighed again.
+ */
+#include "common/candidates.h"
+
+#include "common/pages.h"
+
+#include <stdlib.h>
+
+enum {
+    KEPT_PER_TOP = 4,
+    LEAST_KEPT = 256,
+    SLOTS_PER_MEMBER = 4,
+    SLACK_SHARE = 64,     /* without slack, keys of equal weight would evict each other forever */
+    AUDIT_RUN = 8,        /* so many faded members in a row fail an audit */
+    AUDIT_STRIDE = 104729 /* a prime above any count, so the audit reaches every member */
+};
+
+typedef struct member {
+    uint64_t id;
+    uint64_t weight; /* as of the last pruning */
+    uint32_t name_offset;
+    uint32_t name_size;
+} member;
+
+struct cs_candidates {
+    uint32_t top;
+    size_t kept;        /* how many members survive a pruning; there is room for twice that */
+    size_t count;       /* of members */
+    uint64_t floor;     /* the weight of the lightest survivor, or 0 if there was room for all */
+    uint64_t threshold; /* the floor plus its slack */
+    size_t next_row;    /* to screen a block by */
+    size_t audited;     /* the member that was audited last */
+    size_t unaudited;   /* updates since then */
+    unsigned slot_bits;
+    uint64_t *slots; /* the members' ids: see find_slot */
+    cs_buf names;
+    member members[];
+};
+
+static size_t kept_for(uint32_t top)
+{
+    return CS_MAX((size_t)top * KEPT_PER_TOP, LEAST_KEPT);
+}
+
+static unsigned slot_bits_for(size_t kept)
+{
+    return 64 - (unsigned)__builtin_clzll(2 * kept * SLOTS_PER_MEMBER - 1);
+}
+
+/* Probing does not wrap around, so the table has a tail that could hold every member. */
+static size_t slots_size(size_t kept)
+{
+    return (((size_t)1 << slot_bits_for(kept)) + 2 * kept + 1) * sizeof(uint64_t);
+}
+
+static inline size_t home_slot(uint64_t id, unsigned slot_bits)
+{
+    return (id * 0x9E3779B97F4A7C15) >> (64 - slot_bits);
+}
+
+/*
+ * The slot that holds `id`, or else the one that would. An empty slot holds 0. Id 0 itself has its
+ * home, slot 0, to itself, and 1 marks that slot as empty.
+ */
+static uint64_t *find_slot(const cs_candidates *set, uint64_t id)
+{
+    if (id == 0)
+        return set->slots;
+    uint64_t *slot = set->slots + CS_MAX(home_slot(id, set->slot_bits), 1);
+    while (*slot != id && *slot != 0)
+        slot++;
+    return slot;
+}
+
+static bool is_member(const cs_candidates *set, uint64_t id)
+{
+    return *find_slot(set, id) == id;
+}
+
+size_t cs_candidates_memory(uint32_t top)
+{
+    size_t kept = kept_for(top);
+    return top > 0 ? sizeof(cs_candidates) + 2 * kept * sizeof(member) + slots_size(kept) : 0;
+}
+
+size_t cs_candidates_names_memory(const cs_candidates *set)
+{
+    return set->names.capacity;
+}
+
+cs_candidates *cs_candidates_new(uint32_t top)
+{
+    cs_candidates *set = cs_pages_new(cs_candidates_memory(top));
+    if (!set)
+        return NULL;
+    set->top = top;
+    set->kept = kept_for(top);
+    set->slot_bits = slot_bits_for(set->kept);
+    set->slots = (uint64_t *)(set->members + 2 * set->kept);
+    set->slots[0] = 1;
+    return set;
+}
+
+void cs_candidates_free(cs_candidates *set)
+{
+    if (!set)
+        return;
+    cs_buf_free(&set->names);
+    cs_pages_free(set, cs_candidates_memory(set->top));
+}
+
+/* Leaves the bytes of the members and their names in place. */
+static void empty(cs_candidates *set, uint64_t floor)
+{
+    memset(set->slots, 0, slots_size(set->kept));
+    set->slots[0] = 1;
+    set->count = set->names.size = 0;
+    set->floor = floor;
+    set->threshold = floor + floor / SLACK_SHARE;
+}
+
+void cs_candidates_clear(cs_candidates *set)
+{
+    empty(set, 0);
+}
+
+/* There is room for it. The name may lie further on in the set's own buffer. */
+static void append(cs_candidates *set, uint64_t id, cs_span name)
+{
+    set->members[set->count++] = (member){
+        .id = id, .name_offset = (uint32_t)set->names.size, .name_size = (uint32_t)name.size};
+    memmove(set->names.data + set->names.size, name.data, name.size);
+    set->names.size += name.size;
+    *find_slot(set, id) = id;
+}
+
+static cs_span name_of(const cs_candidates *set, size_t index)
+{
+    const member *entry = &set->members[index];
+    return (cs_span){set->names.data + entry->name_offset, entry->name_size};
+}
+
+/* The absolute value of the median over rows, rounded up. A key's cells lie `stride` apart. */
+static uint64_t weigh_cells(const cs_sketch *sketch, const cs_cell *cells, size_t stride)
+{
+    int64_t sorted[CS_MAX_DEPTH];
+    size_t depth = sketch->params.depth;
+    sorted[0] = 0;
+    for (size_t row = 0; row < depth; row++) {
+        cs_cell cell = cells[row * stride];
+        int64_t value = sketch->counters[row * sketch->params.width + cs_cell_bucket(cell)];
+        value = CS_MAX(value, -INT64_MAX) * (1 - 2 * cs_cell_negative(cell));
+        for (size_t i = 0; i < row; i++) {
+            int64_t lower = CS_MIN(sorted[i], value);
+            value = CS_MAX(sorted[i], value);
+            sorted[i] = lower;
+        }
+        sorted[row] = value;
+    }
+    __int128 twice = (__int128)sorted[depth / 2] + sorted[(depth - 1) / 2];
+    return (uint64_t)(((twice < 0 ? -twice : twice) + 1) >> 1);
+}
+
+static uint64_t weigh(const cs_sketch *sketch, uint64_t id)
+{
+    cs_cell cells[CS_MAX_DEPTH];
+    cs_hash_cells(&sketch->hash, id, cells);
+    return weigh_cells(sketch, cells, 1);
+}
+
+static size_t count_at_least(const cs_candidates *set, uint64_t weight)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < set->count; i++)
+        count += set->members[i].weight >= weight;
+    return count;
+}
+
+/* The greatest weight that `kept` members reach, found bit by bit; 0 if there are fewer. */
+static uint64_t find_floor(const cs_candidates *set, uint64_t heaviest)
+{
+    uint64_t floor = 0;
+    for (uint64_t bit = (uint64_t)1 << 62; bit > 0; bit >>= 1)
+        if ((floor | bit) <= heaviest && count_at_least(set, floor | bit) >= set->kept)
+            floor |= bit;
+    return floor;
+}
+
+/* Keeps the heaviest members, and of equals the oldest. Those that weigh nothing go. */
+static void prune(cs_sketch *sketch)
+{
+    cs_candidates *set = sketch->candidates;
+    size_t count = set->count;
+    uint64_t heaviest = 0;
+    for (size_t i = 0; i < count; i++) {
+        set->members[i].weight = weigh(sketch, set->members[i].id);
+        heaviest = CS_MAX(heaviest, set->members[i].weight);
+    }
+    uint64_t floor = find_floor(set, heaviest);
+    size_t ties = floor > 0 ? set->kept - count_at_least(set, floor + 1) : 0;
+    empty(set, floor);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t weight = set->members[i].weight;
+        if (weight < floor || (weight == floor && ties == 0))
+            continue;
+        ties -= weight == floor;
+        append(set, set->members[i].id, name_of(set, i));
+    }
+}
+
+/* Prunes if most members seem to have fallen below the floor. */
+static void audit(cs_sketch *sketch)
+{
+    cs_candidates *set = sketch->candidates;
+    set->unaudited = 0;
+    if (set->floor == 0)
+        return;
+    for (size_t run = 0; run < AUDIT_RUN; run++) {
+        set->audited = (set->audited + AUDIT_STRIDE) % set->count;
+        if (weigh(sketch, set->members[set->audited].id) >= set->floor)
+            return;
+    }
+    prune(sketch);
+}
+
+/* The key is no member yet. */
+static void admit(cs_sketch *sketch, uint64_t id, cs_span name)
+{
+    cs_candidates *set = sketch->candidates;
+    if (set->count == 2 * set->kept)
+        prune(sketch);
+    if (cs_buf_reserve(&set->names, name.size))
+        append(set, id, name);
+    set->names.failed = false;
+}
+
+/*
+ * Lists the updates that deserve a closer look: those whose counter in one row is above the
+ * threshold, unless the key is a member in its home slot. A collision can hide a key in that row,
+ * so the rows take turns, and a delta that is heavy by itself always passes. There is no branch
+ * here to mispredict.
+ */
+static size_t screen(const cs_sketch *sketch, const cs_block *block, size_t row, uint16_t *passed)
+{
+    const cs_candidates *set = sketch->candidates;
+    const int64_t *counters = sketch->counters + row * sketch->params.width;
+    size_t count = 0;
+    for (size_t i = 0; i < block->count; i++) {
+        uint64_t id = block->ids[i];
+        bool heavy = cs_magnitude(counters[cs_cell_bucket(block->cells[row][i])]) > set->threshold;
+        heavy |= (block->deltas ? cs_magnitude(block->deltas[i]) : 1) > set->threshold;
+        passed[count] = (uint16_t)i;
+        count += heavy & (set->slots[home_slot(id, set->slot_bits)] != id);
+    }
+    return count;
+}
+
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_batch *updates)
+{
+    cs_candidates *set = sketch->candidates;
+    set->unaudited += block->count;
+    if (block->deltas || set->unaudited >= CS_BLOCK_KEYS)
+        audit(sketch);
+    set->next_row = set->next_row + 1 < sketch->params.depth ? set->next_row + 1 : 0;
+
+    uint16_t passed[CS_BLOCK_KEYS];
+    size_t count = screen(sketch, block, set->next_row, passed);
+    for (size_t n = 0, skipped = 0, offset = 0; n < count; n++) {
+        size_t i = passed[n];
+        uint64_t id = block->ids[i];
+        if (is_member(set, id) ||
+            weigh_cells(sketch, &block->cells[0][i], CS_BLOCK_KEYS) <= set->threshold)
+            continue;
+        char digits[CS_DECIMAL_SIZE];
+        for (; !updates->integers && skipped < i; skipped++)
+            offset += updates->sizes[skipped];
+        admit(sketch, id,
+              updates->integers ? cs_key_spell(id, digits)
+                                : (cs_span){updates->text.data + offset, updates->sizes[i]});
+    }
+}
+
+void cs_sketch_nominate(cs_sketch *sketch, cs_span key)
+{
+    cs_candidates *set = sketch->candidates;
+    if (!set)
+        return;
+    uint64_t id = cs_key_id(key, sketch->params.seed);
+    if (is_member(set, id))
+        return;
+    uint64_t weight = weigh(sketch, id);
+    if (weight <= set->threshold)
+        audit(sketch);
+    if (weight > set->threshold)
+        admit(sketch, id, key);
+}
+
+size_t cs_sketch_candidate_count(const cs_sketch *sketch)
+{
+    return sketch->candidates ? sketch->candidates->count : 0;
+}
+
+cs_span cs_sketch_candidate(const cs_sketch *sketch, size_t index)
+{
+    return name_of(sketch->candidates, index);
+}

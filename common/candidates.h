@@ -1,0 +1,20 @@
+/* The keys that may be among a sketch's heaviest. What readers need is in sketch.h. */
+#ifndef COMMON_CANDIDATES_H
+#define COMMON_CANDIDATES_H
+
+#include "common/kernels/kernel.h"
+#include "common/sketch.h"
+
+/* Candidates for the `top` heaviest keys, at least 1 of them; or NULL. */
+cs_candidates *cs_candidates_new(uint32_t top);
+void cs_candidates_free(cs_candidates *set);
+void cs_candidates_clear(cs_candidates *set);
+
+/* The bytes that they take apart from their names, and the bytes of the names. */
+size_t cs_candidates_memory(uint32_t top);
+size_t cs_candidates_names_memory(const cs_candidates *set);
+
+/* Admits the heavy keys of a block that a kernel has just added. `updates` holds their names. */
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_batch *updates);
+
+#endif
