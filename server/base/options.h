@@ -1,0 +1,59 @@
+/* The daemon's settings. server/arguments.c fills them in; docs/daemon.md describes them. */
+#ifndef SERVER_BASE_OPTIONS_H
+#define SERVER_BASE_OPTIONS_H
+
+#include "common/shape.h"
+#include "proto/names.h"
+
+typedef struct string_list {
+    char **items;
+    size_t count;
+} string_list;
+
+typedef struct options {
+    address listen;
+    address http;
+    char *data_dir;
+    bool no_storage;
+    bool new_writer;
+
+    cs_shape defaults;
+    bool no_auto_create;
+
+    string_list peers;
+    string_list upstreams;
+    uint64_t peer_interval_ms;
+    uint64_t mark_lifetime_ms;
+
+    char *token_file;
+    char *peer_token_file;
+    bool no_auth;
+    string_list allow_udp;
+    string_list allow_host;
+    char *tls_cert;
+    char *tls_key;
+    char *tls_ca;
+    bool peer_tls;
+
+    uint64_t max_memory;
+    uint64_t max_buffered;
+    uint64_t max_sketches;
+    uint64_t max_connections; /* on each of the two ports */
+    uint64_t max_line;
+    uint64_t max_frame;
+    uint64_t max_body;
+    uint64_t max_decompressed;
+    uint64_t max_json_depth;
+    uint64_t max_unread;
+    uint64_t max_clients;
+    uint64_t max_idempotency_keys;
+    uint64_t max_metric_sketches;
+    uint64_t idempotency_lifetime_ms;
+    uint64_t idle_timeout_ms;
+    uint64_t request_timeout_ms; /* for one line, frame or request to arrive whole */
+    uint64_t udp_buffer;
+
+    bool log_json;
+} options;
+
+#endif
