@@ -1,0 +1,53 @@
+/*
+ * The API's answers about a sketch, as JSON. The daemon gives them for its sketches and sketchctl
+ * for files, so the two cannot disagree. docs/http.md describes parameters and fields.
+ *
+ * Each function appends one JSON object and a line feed to `out`. After a failure, what it has
+ * appended means nothing.
+ */
+#ifndef PROTO_ANSWERS_ANSWERS_H
+#define PROTO_ANSWERS_ANSWERS_H
+
+#include "common/parts.h"
+
+/* A sketch that exists, rid of the slots that have expired by `now_ms`. */
+typedef struct answer_subject {
+    cs_span name; /* any bytes: a file's path will do */
+    cs_parts *parts;
+    uint64_t now_ms;
+} answer_subject;
+
+/*
+ * `parameters` is what follows the ? of a request, still percent-encoded. One that is unknown or
+ * repeated is CS_INVALID. An answer that would need over `max_memory` bytes for scratch sketches
+ * or for counters as text is CS_LIMIT.
+ */
+typedef cs_status answer_function(const answer_subject *subject, cs_span parameters,
+                                  size_t max_memory, cs_buf *out, cs_error *error);
+
+answer_function answer_describe; /* no parameters */
+answer_function answer_f2;       /* confidence, last, ago */
+answer_function answer_count;    /* those, and one or more key */
+answer_function answer_top;      /* those, and k */
+answer_function answer_history;  /* confidence, last, ago */
+answer_function answer_counters; /* last, ago */
+
+/*
+ * Takes confidence and k, and last and ago for both sides or a_last, b_ago and so on for one. The
+ * parameters a and b, by which the caller may have found the subjects, are passed over. The
+ * subjects may share their parts.
+ */
+cs_status answer_compare(const answer_subject *a, const answer_subject *b, cs_span parameters,
+                         size_t max_memory, cs_buf *out, cs_error *error);
+
+/* {"sketches": [descriptions]}, in the order given. */
+cs_status answer_list(const answer_subject *subjects, size_t count, cs_buf *out, cs_error *error);
+
+/* {"error": {"code", "message"}}. Fails `out` if memory runs out. */
+void answer_error(const cs_error *refusal, cs_buf *out);
+
+/* Reads the JSON that creates a sketch into `shape`, which comes in holding the defaults. An empty
+ * body keeps them all. On success the shape is valid. */
+cs_status answer_read_shape(cs_span body, cs_shape *shape, cs_error *error);
+
+#endif
