@@ -1,0 +1,151 @@
+/*
+ * A line's first word tells its form. A sketch name cannot hold ':' or ',', so a first word with
+ * either is StatsD, and whatever a plain line's key holds cannot be mistaken for it.
+ *
+ * The two commonest lines, `SKETCH KEY [DELTA]` and `SKETCH:KEY|s`, are read in one pass.
+ */
+#include "proto/lines.h"
+
+#include "common/text.h"
+#include "proto/names.h"
+#include "proto/scan.h"
+#include "proto/statsd.h"
+
+static line_kind check_key(line_decoder *decoder)
+{
+    if (decoder->key.size == 0)
+        return line_fail(decoder, "the key is empty");
+    if (decoder->key.size > CS_MAX_KEY_SIZE)
+        return line_fail(decoder, "the key has %zu bytes; the most is %d", decoder->key.size,
+                         CS_MAX_KEY_SIZE);
+    return LINE_UPDATE;
+}
+
+static line_kind read_delta(line_decoder *decoder, cs_span text)
+{
+    if (!cs_parse_i64(text, &decoder->delta))
+        return line_fail(decoder, "delta \"%s\" is not a 64-bit integer", CS_SHOW(text));
+    return check_key(decoder);
+}
+
+/* `rest` follows the tab after the sketch's name. */
+static line_kind decode_tabbed(line_decoder *decoder, cs_span rest)
+{
+    decoder->key = scan_take(&rest, scan_for(rest, '\t'));
+    if (!scan_accept(&rest, "\t"))
+        return check_key(decoder);
+    if (scan_for(rest, '\t') < rest.size)
+        return line_fail(decoder, "too many fields for SKETCH KEY [DELTA]");
+    return read_delta(decoder, scan_trim(rest));
+}
+
+/* `rest` follows the space after the sketch's name. */
+static line_kind decode_spaced(line_decoder *decoder, cs_span rest)
+{
+    cs_span line = rest;
+    while (rest.size > 0 && rest.data[0] == ' ')
+        rest = cs_span_skip(rest, 1);
+    decoder->key = scan_take(&rest, scan_either(rest, ' ', '\t'));
+    if (rest.size == 0)
+        return check_key(decoder);
+    if (rest.data[0] == ' ' && cs_parse_i64(cs_span_skip(rest, 1), &decoder->delta))
+        return check_key(decoder);
+
+    if (scan_for(line, '\t') < line.size)
+        return line_fail(decoder, "a line with a tab is split on tabs, so a tab must follow the "
+                                  "sketch name");
+    cs_span delta = scan_word(&rest);
+    if (scan_word(&rest).size > 0)
+        return line_fail(decoder, "too many fields for SKETCH KEY [DELTA]; separate them with "
+                                  "tabs if the key has spaces");
+    decoder->delta = 1;
+    return delta.size > 0 ? read_delta(decoder, delta) : check_key(decoder);
+}
+
+/* `rest` starts with the space or tab after the sketch's name. */
+static line_kind decode_plain(line_decoder *decoder, cs_span rest)
+{
+    bool tabbed = rest.data[0] == '\t';
+    rest = cs_span_skip(rest, 1);
+    return tabbed ? decode_tabbed(decoder, rest) : decode_spaced(decoder, rest);
+}
+
+static line_kind decode_command(line_decoder *decoder, cs_span line)
+{
+    cs_span command = scan_word(&line);
+    decoder->key = scan_trim(line);
+    if (!cs_span_is(command, "@AUTH") || decoder->key.size == 0)
+        return line_fail(decoder, "a line that starts with @ must be @AUTH TOKEN");
+    return LINE_AUTH;
+}
+
+static line_kind decode_statsd(line_decoder *decoder, cs_span line, size_t colon)
+{
+    line_kind kind = statsd_decode(decoder, line, colon);
+    if (kind != LINE_UPDATE)
+        return kind;
+    return name_check(decoder->sketch, &decoder->error) == CS_OK ? check_key(decoder) : LINE_BAD;
+}
+
+static bool mentions_auth(cs_span line)
+{
+    const cs_span command = cs_span_of("@AUTH");
+    for (size_t at = 0; at + command.size <= line.size; at++)
+        if (scan_same_letters((cs_span){line.data + at, command.size}, command))
+            return true;
+    return false;
+}
+
+static line_kind decode_any(line_decoder *decoder, cs_span line)
+{
+    scan_accept(&line, "\xEF\xBB\xBF"); /* the byte-order mark of a file piped in */
+    line = scan_trim_start(line);
+    cs_span rest = line;
+    if (line.size == 0)
+        return LINE_BLANK;
+    if (line.data[0] == '@')
+        return decode_command(decoder, line);
+    if (scan_accept(&rest, "_e{") || scan_accept(&rest, "_sc|"))
+        return LINE_IGNORED;
+
+    decoder->sketch = scan_word(&rest);
+    size_t colon = scan_for(line, ':');
+    if (colon < line.size && scan_either(decoder->sketch, ':', ',') < decoder->sketch.size)
+        return decode_statsd(decoder, line, colon);
+    if (scan_trim(rest).size > 0)
+        return name_check(decoder->sketch, &decoder->error) == CS_OK ? decode_plain(decoder, rest)
+                                                                     : LINE_BAD;
+    if (cs_span_is(decoder->sketch, "SYNC"))
+        return LINE_SYNC;
+    /* Not quoted: a lone word may be a token on a line of its own. */
+    return line_fail(decoder, "a single word; expected SKETCH KEY [DELTA] or a StatsD line");
+}
+
+/* The common lines. Returns LINE_BAD for any other, which decode_any then reads or explains. */
+static line_kind decode_common(line_decoder *decoder, cs_span line)
+{
+    size_t size = name_prefix_size(line);
+    if (size == 0 || size > NAME_MAX_SIZE || size + 1 >= line.size || line.data[0] == '.')
+        return LINE_BAD;
+    decoder->sketch = scan_take(&line, size);
+    if (scan_is_blank(line.data[0]))
+        return scan_is_blank(line.data[1]) ? LINE_BAD : decode_plain(decoder, line);
+    if (!scan_accept(&line, ":"))
+        return LINE_BAD;
+    decoder->key = scan_take(&line, scan_for(line, '|'));
+    return cs_span_is(line, "|s") ? check_key(decoder) : LINE_BAD;
+}
+
+line_kind line_decode(line_decoder *decoder, cs_span line)
+{
+    if (line.size > 0 && line.data[line.size - 1] == '\r')
+        line.size--;
+    decoder->delta = 1;
+    if (decode_common(decoder, line) == LINE_UPDATE)
+        return LINE_UPDATE;
+    line_kind kind = decode_any(decoder, line);
+    /* Messages quote the text at fault, which here could be a token. */
+    if (kind == LINE_BAD && mentions_auth(line))
+        return line_fail(decoder, "expected @AUTH TOKEN on a line of its own");
+    return kind;
+}

@@ -1,0 +1,111 @@
+/* Cutting short text into fields. Inline, since a call to memchr costs more than a short scan. */
+#ifndef PROTO_SCAN_H
+#define PROTO_SCAN_H
+
+#include "common/bytes.h"
+
+static inline bool scan_is_blank(char byte)
+{
+    return byte == ' ' || byte == '\t';
+}
+
+static inline bool scan_is_digit(char byte)
+{
+    return byte >= '0' && byte <= '9';
+}
+
+/* The offset of the first `a` or `b`, or the size if there is neither. */
+static inline size_t scan_either(cs_span text, char a, char b)
+{
+    const uint64_t ones = 0x0101010101010101;
+    size_t at = 0;
+    for (uint64_t word; at + sizeof word <= text.size; at += sizeof word) {
+        memcpy(&word, text.data + at, sizeof word);
+        uint64_t x = word ^ ones * (uint8_t)a;
+        uint64_t y = word ^ ones * (uint8_t)b;
+        /* A borrow can flag a byte wrongly, but only after a true match. */
+        uint64_t matches = (((x - ones) & ~x) | ((y - ones) & ~y)) & ones << 7;
+        if (matches)
+            return at + (size_t)__builtin_ctzll(matches) / 8;
+    }
+    while (at < text.size && text.data[at] != a && text.data[at] != b)
+        at++;
+    return at;
+}
+
+static inline size_t scan_for(cs_span text, char byte)
+{
+    return scan_either(text, byte, byte);
+}
+
+/* Removes the first `size` bytes from `rest` and returns them. */
+static inline cs_span scan_take(cs_span *rest, size_t size)
+{
+    cs_span taken = {rest->data, size};
+    *rest = cs_span_skip(*rest, size);
+    return taken;
+}
+
+/* Removes `prefix` if `rest` starts with it. */
+static inline bool scan_accept(cs_span *rest, const char *prefix)
+{
+    size_t size = strlen(prefix);
+    if (rest->size < size || memcmp(rest->data, prefix, size) != 0)
+        return false;
+    *rest = cs_span_skip(*rest, size);
+    return true;
+}
+
+/* Removes a field and the separator after it, if there is one. Returns the field. */
+static inline cs_span scan_field(cs_span *rest, char separator)
+{
+    cs_span field = scan_take(rest, scan_for(*rest, separator));
+    *rest = cs_span_skip(*rest, rest->size > 0);
+    return field;
+}
+
+static inline cs_span scan_digits(cs_span *rest)
+{
+    size_t size = 0;
+    while (size < rest->size && scan_is_digit(rest->data[size]))
+        size++;
+    return scan_take(rest, size);
+}
+
+static inline cs_span scan_trim_start(cs_span text)
+{
+    while (text.size > 0 && scan_is_blank(text.data[0]))
+        text = cs_span_skip(text, 1);
+    return text;
+}
+
+/* Without the spaces and tabs at either end. */
+static inline cs_span scan_trim(cs_span text)
+{
+    while (text.size > 0 && scan_is_blank(text.data[text.size - 1]))
+        text.size--;
+    return scan_trim_start(text);
+}
+
+/* Removes and returns the next run of bytes other than spaces and tabs. Empty at the end. */
+static inline cs_span scan_word(cs_span *rest)
+{
+    *rest = scan_trim_start(*rest);
+    return scan_take(rest, scan_either(*rest, ' ', '\t'));
+}
+
+/* Equality that ignores the case of ASCII letters, whatever the locale. */
+static inline bool scan_same_letters(cs_span a, cs_span b)
+{
+    if (a.size != b.size)
+        return false;
+    for (size_t i = 0; i < a.size; i++) {
+        int lower = a.data[i] | 0x20;
+        bool letter = lower >= 'a' && lower <= 'z';
+        if (letter ? lower != (b.data[i] | 0x20) : a.data[i] != b.data[i])
+            return false;
+    }
+    return true;
+}
+
+#endif
