@@ -6,6 +6,11 @@ target_compile_definitions(unit_main PUBLIC GOLDEN_DIR="${PROJECT_SOURCE_DIR}/te
 # Check's assertion macros convert freely and pass a surplus format argument.
 target_compile_options(unit_main PUBLIC -Wno-conversion -Wno-format-extra-args)
 
+add_library(failing_alloc OBJECT failing_alloc.c)
+foreach(allocator malloc calloc realloc aligned_alloc posix_memalign strdup strndup mmap)
+    target_link_options(failing_alloc INTERFACE "LINKER:--wrap=${allocator}")
+endforeach()
+
 # unit_test(NAME [LIBRARY]...) builds test_NAME.c of the calling folder into a test.
 function(unit_test name)
     add_executable(test_${name} test_${name}.c)
