@@ -7,8 +7,9 @@ target_compile_definitions(unit_main PUBLIC GOLDEN_DIR="${PROJECT_SOURCE_DIR}/te
 target_compile_options(unit_main PUBLIC -Wno-conversion -Wno-format-extra-args)
 
 add_library(failing_alloc OBJECT failing_alloc.c)
-foreach(allocator malloc calloc realloc aligned_alloc posix_memalign strdup strndup mmap)
-    target_link_options(failing_alloc INTERFACE "LINKER:--wrap=${allocator}")
+foreach(symbol malloc calloc realloc aligned_alloc posix_memalign strdup strndup mmap
+        _mark_point _ck_assert_failed)
+    target_link_options(failing_alloc INTERFACE "LINKER:--wrap=${symbol}")
 endforeach()
 
 # unit_test(NAME [LIBRARY]...) builds test_NAME.c of the calling folder into a test.

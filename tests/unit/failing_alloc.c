@@ -1,6 +1,8 @@
 #include "tests/unit/failing_alloc.h"
 
 #include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <sys/mman.h>
 
 static _Thread_local struct plan {
@@ -56,8 +58,7 @@ static bool must_fail(void)
     return true;
 }
 
-/* NOLINTBEGIN(bugprone-reserved-identifier, cert-dcl*, bugprone-macro-parentheses): the linker
- * chooses these names. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): types and lists cannot be parenthesised. */
 #define WRAP(type, name, failure, parameters, arguments)        \
     type __real_##name parameters;                              \
     type __wrap_##name parameters;                              \
@@ -65,6 +66,7 @@ static bool must_fail(void)
     {                                                           \
         return must_fail() ? failure : __real_##name arguments; \
     }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 WRAP(void *, malloc, NULL, (size_t size), (size))
 WRAP(void *, calloc, NULL, (size_t count, size_t size), (count, size))
@@ -76,4 +78,32 @@ WRAP(char *, strdup, NULL, (const char *text), (text))
 WRAP(char *, strndup, NULL, (const char *text, size_t size), (text, size))
 WRAP(void *, mmap, MAP_FAILED, (void *at, size_t size, int access, int flags, int fd, off_t offset),
      (at, size, access, flags, fd, offset))
-/* NOLINTEND(bugprone-reserved-identifier, cert-dcl*, bugprone-macro-parentheses) */
+
+/* Check is often a static library, and allocates at every assertion: it must be let through. */
+void __real__mark_point(const char *file, int line);
+void __wrap__mark_point(const char *file, int line);
+void __real__ck_assert_failed(const char *file, int line, const char *expression,
+                              const char *format, ...);
+void __wrap__ck_assert_failed(const char *file, int line, const char *expression,
+                              const char *format, ...) __attribute__((format(printf, 4, 5)));
+
+void __wrap__mark_point(const char *file, int line)
+{
+    bool armed = plan.armed;
+    plan.armed = false;
+    __real__mark_point(file, line);
+    plan.armed = armed;
+}
+
+void __wrap__ck_assert_failed(const char *file, int line, const char *expression,
+                              const char *format, ...)
+{
+    char message[1024];
+    va_list values;
+    va_start(values, format);
+    if (format)
+        vsnprintf(message, sizeof message, format, values);
+    va_end(values);
+    plan.armed = false;
+    __real__ck_assert_failed(file, line, expression, "%s", format ? message : expression);
+}
