@@ -127,13 +127,11 @@ cs_status cs_sketch_f2(const cs_sketch *sketch, double confidence, cs_estimate *
 cs_status cs_sketch_count(const cs_sketch *sketch, const void *key, size_t key_size,
                           double confidence, cs_estimate *count, cs_error *error)
 {
-    if (key_size < 1 || key_size > CS_MAX_KEY_SIZE)
-        return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
-                       key_size);
-    if (cs_confidence_check(confidence, error))
+    cs_span name = {key, key_size};
+    if (cs_key_check(name, error) || cs_confidence_check(confidence, error))
         return CS_INVALID;
     cs_estimator estimator = fresh_estimator(sketch, confidence);
-    *count = cs_estimator_count(&estimator, (cs_span){key, key_size});
+    *count = cs_estimator_count(&estimator, name);
     return CS_OK;
 }
 
