@@ -1,0 +1,63 @@
+/*
+ * What the answers that read counters share. Each takes its parameters from the query, opens a view
+ * of the period that they name, and writes what it finds there.
+ */
+#ifndef PROTO_ANSWERS_QUESTION_H
+#define PROTO_ANSWERS_QUESTION_H
+
+#include "common/view.h"
+#include "proto/answers/answers.h"
+#include "proto/answers/document.h"
+#include "proto/answers/query.h"
+
+/* One request while it is answered. Failures go to the query's error. Free the query at the end. */
+typedef struct question {
+    query asked;
+    size_t max_memory; /* what is left of it */
+    double confidence;
+    size_t k;
+} question;
+
+/* A sketch over the period that a question names. */
+typedef struct side {
+    const answer_subject *subject;
+    uint64_t last_ms;
+    uint64_t ago_ms;
+    cs_period period;
+    cs_view view;
+} side;
+
+question question_of(cs_span parameters, size_t max_memory, cs_error *error);
+void question_take_confidence(question *q);
+void question_take_k(question *q, int64_t least);
+
+/* `last` and `ago` are the parameters' names. */
+void question_take_period(question *q, const char *last, const char *ago, side *at);
+
+/* CS_LIMIT unless the question may use so many more bytes. */
+cs_status question_spend(question *q, size_t size);
+
+static inline const cs_shape *side_shape(const side *at)
+{
+    return &at->subject->parts->heading.shape;
+}
+
+cs_status side_find_period(question *q, side *at);
+
+/* Finds the period and opens its view, which the caller closes. The sum of all slots is part of a
+ * sketch's own memory, and any other is spent from the question's. */
+cs_status side_open(question *q, side *at);
+
+/* Adds "from" and "to". */
+void branch_period(branch object, cs_period period);
+
+/* Adds "sketch" and, if that has a window, the period. Returns `object`. */
+branch branch_side(branch object, const side *at);
+
+void branch_count(branch list, cs_span key, const cs_estimate *count);
+
+/* Adds the `k` heaviest of `candidates`, which holds a cs_span for each. */
+cs_status branch_ranking(branch list, const cs_estimator *estimator, const cs_buf *candidates,
+                         size_t k, cs_error *error);
+
+#endif
