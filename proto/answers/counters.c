@@ -43,7 +43,7 @@ static cs_status put_counters(question *q, const side *at, cs_buf *out)
         return status;
     document doc;
     branch_side(document_begin(&doc), at);
-    document_end_open(&doc, out, NULL);
+    document_end_open(&doc, out);
     cs_buf_printf(out, ",\"rows\":");
     char *room = cs_buf_reserve(out, size + sizeof ending);
     if (!room)

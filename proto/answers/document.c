@@ -16,7 +16,7 @@ branch document_begin(document *doc)
     return (branch){doc, root};
 }
 
-cs_status document_end_open(document *doc, cs_buf *out, cs_error *error)
+void document_end_open(document *doc, cs_buf *out)
 {
     char *text = doc->failed ? NULL : cJSON_PrintUnformatted(doc->root);
     cJSON_Delete(doc->root);
@@ -25,14 +25,13 @@ cs_status document_end_open(document *doc, cs_buf *out, cs_error *error)
     else
         out->failed = true;
     cJSON_free(text);
-    return out->failed ? cs_fail_memory(error) : CS_OK;
 }
 
 cs_status document_end(document *doc, cs_buf *out, cs_error *error)
 {
-    cs_status status = document_end_open(doc, out, error);
+    document_end_open(doc, out);
     cs_buf_put(out, "}\n", 2);
-    return out->failed ? cs_fail_memory(error) : status;
+    return out->failed ? cs_fail_memory(error) : CS_OK;
 }
 
 cs_status document_conclude(document *doc, cs_status status, cs_buf *out, cs_error *error)

@@ -29,9 +29,9 @@ cs_status document_end(document *doc, cs_buf *out, cs_error *error);
 /* Likewise, for a document whose writing came to `status`. A failure there is the one returned. */
 cs_status document_conclude(document *doc, cs_status status, cs_buf *out, cs_error *error);
 
-/* Ends a document, but leaves the object open, for the caller to write more members and close it.
+/* Ends a document but leaves its object open, for the caller to add to. A failure fails `out`.
  */
-cs_status document_end_open(document *doc, cs_buf *out, cs_error *error);
+void document_end_open(document *doc, cs_buf *out);
 
 /* Each adds a member, whose `name` outlives the document; or, with NULL, an array's element. */
 branch branch_object(branch parent, const char *name);
