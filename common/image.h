@@ -36,6 +36,12 @@ typedef struct cs_label {
     cs_run lineage[CS_MAX_LINEAGE]; /* the latest runs, oldest first */
 } cs_label;
 
+/* Orders parts by slot, and then by id. */
+int cs_label_compare(const cs_label *a, const cs_label *b);
+
+/* A time that fails the reader if it is too far off to do arithmetic on. */
+uint64_t cs_read_time(cs_reader *reader);
+
 void cs_label_put(cs_buf *out, const cs_label *label);
 cs_label cs_label_read(cs_reader *reader);
 
@@ -57,6 +63,9 @@ typedef struct cs_image {
 
 /* CS_CORRUPT unless `bytes` are the image of a part of this shape. */
 cs_status cs_image_read(cs_span bytes, const cs_shape *shape, cs_image *image, cs_error *error);
+
+/* Takes apart bytes that are known to be an image. Leaves `bound` at 0. */
+cs_image cs_image_of(const cs_blob *blob);
 
 /* The image of a sketch, or of an empty part if that is NULL. NULL if memory runs out. */
 cs_blob *cs_image_pack(const cs_label *label, const cs_sketch *sketch);

@@ -1,108 +1,203 @@
-/*
- * Adding one sketch to another, shrinking it on the way.
- *
- * A bucket is floor(width * fraction), so a run of k buckets is one bucket of width / k. The sums
- * are first shown to fit, by the two bounds or else exactly, and then computed modulo 2^64: what
- * wraps on the way cancels out.
- */
-#include "common/sketch.h"
+#include "common/merge.h"
 
-#include <inttypes.h>
+#include "common/packed.h"
+#include "common/view.h"
 
-typedef __int128 i128;
+#include <stdlib.h>
 
-enum {
-    CHUNK_CELLS = 128 /* zeros are skipped in chunks, to leave a sparse sketch's pages untouched */
-};
-
-static size_t run_length(const cs_sketch *sketch, const cs_sketch *other)
+/* Whether a side's sketch outlives the later of the two sides' deletes. */
+static bool survives(const cs_heading *side, const cs_heading *other)
 {
-    return other->params.width / sketch->params.width;
+    return cs_heading_exists(side) && side->marks.alive_us > other->marks.deleted_us;
 }
 
-/* Whether the bounds alone prove that the result fits. */
-static bool bound_cheaply(const cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                          uint64_t *bound)
+bool cs_merge_creates(const cs_parts *parts, const cs_heading *theirs, cs_sender sender)
 {
-    return !__builtin_mul_overflow(other->bound, run_length(sketch, other), bound) &&
-           !__builtin_mul_overflow(*bound, cs_magnitude(weight), bound) &&
-           !__builtin_add_overflow(*bound, sketch->bound, bound) && *bound <= INT64_MAX;
+    const cs_heading *ours = &parts->heading;
+    return sender != CS_FROM_UPSTREAM && survives(theirs, ours) && !survives(ours, theirs);
 }
 
-/* Whether the result fits. The weight is not 0. */
-static bool bound_exactly(const cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                          uint64_t *bound)
-{
-    size_t cells = cs_params_cells(&sketch->params);
-    size_t run = run_length(sketch, other);
-    *bound = 0;
-    for (size_t i = 0; i < cells; i++) {
-        i128 sum = 0;
-        for (size_t j = 0; j < run; j++)
-            sum += other->counters[i * run + j];
-        if (sum > (i128)UINT64_MAX || sum < -(i128)UINT64_MAX)
-            return false;
-        i128 result = sketch->counters[i] + sum * weight;
-        if (result != (int64_t)result)
-            return false;
-        *bound = CS_MAX(*bound, cs_magnitude((int64_t)result));
-    }
-    return true;
-}
-
-static void add_runs(uint64_t *to, const uint64_t *from, size_t cells, size_t run, uint64_t weight)
-{
-    for (size_t i = 0; i < cells; i++) {
-        uint64_t sum = 0;
-        for (size_t j = 0; j < run; j++)
-            sum += from[i * run + j];
-        if (sum != 0)
-            to[i] += sum * weight;
-    }
-}
-
-/* The case of equal widths and a weight of 1 or -1, in a form that compilers vectorise. */
-static void add_chunks(uint64_t *to, const uint64_t *from, size_t cells, bool subtract)
-{
-    static const uint64_t zeros[CHUNK_CELLS];
-    for (size_t start = 0; start < cells; start += CHUNK_CELLS) {
-        size_t end = CS_MIN(cells, start + CHUNK_CELLS);
-        if (memcmp(from + start, zeros, (end - start) * sizeof *from) == 0)
-            continue;
-        for (size_t i = start; i < end; i++)
-            to[i] = subtract ? to[i] - from[i] : to[i] + from[i];
-    }
-}
-
-static cs_status add_counters(cs_sketch *sketch, const cs_sketch *other, int64_t weight,
+static cs_status check_shapes(const cs_shape *ours, const cs_shape *theirs, cs_sender sender,
                               cs_error *error)
 {
-    uint64_t bound;
-    if (!bound_cheaply(sketch, other, weight, &bound) &&
-        !bound_exactly(sketch, other, weight, &bound))
-        return cs_fail(error, CS_OVERFLOW,
-                       "merging with weight %" PRId64 " would overflow a 64-bit counter", weight);
-    uint64_t *to = (uint64_t *)sketch->counters;
-    const uint64_t *from = (const uint64_t *)other->counters;
-    size_t cells = cs_params_cells(&sketch->params);
-    size_t run = run_length(sketch, other);
-    if (run == 1 && cs_magnitude(weight) == 1)
-        add_chunks(to, from, cells, weight < 0);
-    else
-        add_runs(to, from, cells, run, (uint64_t)weight);
-    sketch->bound = bound;
+    if (sender == CS_FROM_UPSTREAM)
+        return cs_shape_check_merge(ours, theirs, true, error);
+    return cs_shape_check_merge(theirs, ours, sender == CS_FROM_DOWNSTREAM, error);
+}
+
+cs_status cs_merge_heading(cs_parts *parts, const cs_heading *theirs, cs_sender sender,
+                           cs_error *error)
+{
+    const cs_heading *ours = &parts->heading;
+    if (survives(ours, theirs) && survives(theirs, ours)) {
+        cs_status status = check_shapes(&ours->shape, &theirs->shape, sender, error);
+        if (status != CS_OK)
+            return status;
+    }
+
+    cs_heading merged = *ours;
+    if (cs_merge_creates(parts, theirs, sender))
+        merged.shape = theirs->shape;
+    if (sender != CS_FROM_UPSTREAM)
+        merged.marks.alive_us = CS_MAX(ours->marks.alive_us, theirs->marks.alive_us);
+    merged.marks.reset_us = CS_MAX(ours->marks.reset_us, theirs->marks.reset_us);
+    merged.marks.deleted_us = CS_MAX(ours->marks.deleted_us, theirs->marks.deleted_us);
+    if (memcmp(&merged.marks, &ours->marks, sizeof merged.marks) != 0)
+        cs_parts_set_heading(parts, &merged);
     return CS_OK;
 }
 
-cs_status cs_sketch_merge(cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                          cs_error *error)
+static cs_verdict compare_versions(const cs_part *held, const cs_label *offered)
 {
-    cs_status status = cs_params_check_shrink(&other->params, &sketch->params, error);
-    if (status == CS_OK && weight != 0 && other->bound != 0)
-        status = add_counters(sketch, other, weight, error);
-    if (status != CS_OK || other == sketch || !sketch->candidates)
+    if (!held)
+        return CS_WANTED;
+    if (cs_labels_fork(&held->label, offered))
+        return CS_FORKED;
+    if (offered->version == held->label.version)
+        return CS_HELD;
+    return offered->version > held->label.version ? CS_WANTED : CS_BEHIND;
+}
+
+cs_verdict cs_merge_judge(cs_parts *parts, const cs_label *label, uint64_t now_ms)
+{
+    const cs_heading *heading = &parts->heading;
+    if (!cs_heading_exists(heading) || label->born_us <= heading->marks.reset_us)
+        return CS_HELD;
+    if (label->slot_ms < cs_shape_oldest_slot(&heading->shape, now_ms))
+        return CS_EXPIRED;
+
+    cs_part *held = cs_parts_find(parts, label);
+    cs_verdict verdict = compare_versions(held, label);
+    cs_writer *writer = parts->writer;
+    bool own = label->writer == cs_parts_writer(parts, writer->id);
+    if (own && (verdict == CS_WANTED || verdict == CS_FORKED) && writer->observe)
+        writer->observe(parts, CS_PART_CONTESTED, held, NULL);
+    return verdict;
+}
+
+/* A copy of an image for this sketch: under `label`, and in its size. */
+static cs_status adapt(const cs_parts *parts, const cs_image *image, const cs_label *label,
+                       const cs_shape *shape, cs_blob **blob, cs_image *adapted, cs_error *error)
+{
+    const cs_shape *own = &parts->heading.shape;
+    cs_status status = cs_image_convert(image, label, &shape->params, &own->params, blob, error);
+    if (status != CS_OK)
         return status;
-    for (size_t i = 0; i < cs_sketch_candidate_count(other); i++)
-        cs_sketch_nominate(sketch, cs_sketch_candidate(other, i));
+    if (cs_params_cells(&shape->params) != cs_params_cells(&own->params))
+        return cs_image_read(cs_blob_span(*blob), own, adapted, error);
+    *adapted = cs_image_of(*blob);
+    adapted->bound = image->bound;
     return CS_OK;
+}
+
+cs_status cs_merge_part(cs_parts *parts, const cs_image *image, const cs_shape *shape,
+                        uint64_t now_ms, cs_verdict *verdict, cs_error *error)
+{
+    *verdict = cs_merge_judge(parts, &image->label, now_ms);
+    if (*verdict != CS_WANTED)
+        return CS_OK;
+    cs_blob *blob = NULL;
+    cs_image adapted;
+    cs_status status = cs_shape_check_merge(shape, &parts->heading.shape, true, error);
+    if (status == CS_OK)
+        status = adapt(parts, image, &image->label, shape, &blob, &adapted, error);
+    if (status == CS_OK)
+        status = cs_parts_put(parts, blob, &adapted, error);
+    cs_blob_release(blob);
+    return status;
+}
+
+static uint64_t mix(uint64_t value, uint64_t mark_us)
+{
+    uint64_t state = value ^ cs_splitmix64(&mark_us);
+    return cs_splitmix64(&state);
+}
+
+/* The label under which a file's part enters a sketch with this mark. */
+static cs_label past_mark(cs_label label, uint64_t mark_us)
+{
+    if (label.born_us <= mark_us) {
+        label.id = (cs_part_id){mix(label.id.low, mark_us), mix(label.id.high, mark_us)};
+        label.writer = mix(label.writer, mark_us);
+        label.born_us = mark_us + 1;
+    }
+    return label;
+}
+
+/* The parts of a file that are to be taken, made ready before any of them is. */
+typedef struct plan {
+    cs_blob **blobs;
+    cs_image *images;
+    cs_merged merged;
+} plan;
+
+static cs_status plan_part(cs_parts *parts, const cs_export *file, const cs_image *image,
+                           uint64_t now_ms, plan *ready, cs_error *error)
+{
+    cs_label label = past_mark(image->label, parts->heading.marks.reset_us);
+    cs_verdict verdict = cs_merge_judge(parts, &label, now_ms);
+    if (verdict == CS_FORKED)
+        return cs_fail(error, CS_CONFLICT,
+                       "a part has forked: the file and the sketch hold different histories of "
+                       "it, from a data directory that was copied or restored");
+    if (verdict != CS_WANTED) {
+        ++*(verdict == CS_EXPIRED ? &ready->merged.expired : &ready->merged.held);
+        return CS_OK;
+    }
+    size_t at = ready->merged.taken++;
+    return adapt(parts, image, &label, &file->shape, &ready->blobs[at], &ready->images[at], error);
+}
+
+cs_status cs_merge_export(cs_parts *parts, const cs_export *file, uint64_t now_ms,
+                          cs_merged *merged, cs_error *error)
+{
+    plan ready = {.blobs = calloc(file->count + 1, sizeof(cs_blob *)),
+                  .images = calloc(file->count + 1, sizeof(cs_image))};
+    cs_status status = ready.blobs && ready.images
+                           ? cs_shape_check_merge(&file->shape, &parts->heading.shape, true, error)
+                           : cs_fail_memory(error);
+    for (size_t i = 0; status == CS_OK && i < file->count; i++)
+        status = plan_part(parts, file, &file->images[i], now_ms, &ready, error);
+    if (status == CS_OK && ready.merged.taken > 0)
+        status = cs_parts_check_sum(parts, ready.images, ready.merged.taken, error);
+    for (size_t i = 0; i < ready.merged.taken; i++) {
+        if (status == CS_OK)
+            status = cs_parts_put(parts, ready.blobs[i], &ready.images[i], error);
+        cs_blob_release(ready.blobs[i]);
+    }
+    free(ready.blobs);
+    free(ready.images);
+    *merged = ready.merged;
+    return status;
+}
+
+static cs_status sum_file(const cs_export *file, cs_sketch *sum, cs_error *error)
+{
+    for (size_t i = 0; i < file->count; i++)
+        if (!cs_packed_add(sum, file->images[i].counters, &file->shape.params))
+            return cs_fail(error, CS_OVERFLOW, "the sum of the file's parts overflows a counter");
+    cs_sketch_measure(sum);
+    for (size_t i = 0; i < file->count; i++)
+        cs_image_nominate(&file->images[i], sum);
+    return CS_OK;
+}
+
+cs_status cs_merge_weighted(cs_parts *parts, const cs_export *file, int64_t weight, uint64_t now_us,
+                            cs_error *error)
+{
+    const cs_params *params = &parts->heading.shape.params;
+    uint64_t updates = 0;
+    for (size_t i = 0; i < file->count; i++)
+        updates += file->images[i].label.updates;
+
+    cs_sketch *sum = NULL;
+    cs_status status = cs_params_check_shrink(&file->shape.params, params, error);
+    if (status == CS_OK)
+        status = cs_sketch_new(params, &sum, error);
+    if (status == CS_OK)
+        status = sum_file(file, sum, error);
+    if (status == CS_OK)
+        status = cs_parts_add(parts, sum, weight, updates, now_us, error);
+    cs_sketch_free(sum);
+    return status;
 }

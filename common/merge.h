@@ -2,7 +2,7 @@
 #ifndef COMMON_MERGE_H
 #define COMMON_MERGE_H
 
-#include "common/parts.h"
+#include "common/update.h"
 
 typedef enum cs_sender {
     CS_FROM_PEER,       /* must have the same shape */

@@ -8,8 +8,8 @@
  * A part written here is open: a plain sketch that the kernels add to. Any other stays packed, and
  * each slot keeps the sum of those ready, so that nothing pays for their number.
  *
- * This file keeps the set and writes to it, merge.h takes in other nodes' parts, and view.h sums
- * them for a query. Time is always an argument.
+ * This file keeps the set, update.h writes to it, merge.h takes in other nodes' parts, and view.h
+ * sums them for a query. Time is always an argument.
  */
 #ifndef COMMON_PARTS_H
 #define COMMON_PARTS_H
@@ -85,7 +85,8 @@ struct cs_parts {
     unsigned __int128 others_bound; /* the sum of all other parts' bounds, while there is one */
 
     struct {
-        uint64_t stamp; /* of the state that these describe */
+        uint64_t stamp;         /* of the state that these describe */
+        const cs_sketch *table; /* the sum of all parts: `sum`, or the only table there is */
         cs_sketch *sum;
         cs_moment moment;
     } cache;
@@ -106,19 +107,6 @@ void cs_parts_set_heading(cs_parts *parts, const cs_heading *heading);
 /* Drops the slots that have left the window. */
 void cs_parts_expire(cs_parts *parts, uint64_t now_ms);
 
-/* Adds to the own part of the present slot. All or nothing: neither that part nor the sum of all
- * parts may overflow. */
-cs_status cs_parts_update(cs_parts *parts, const cs_batch *batch, uint64_t now_us, cs_error *error);
-
-/* Likewise, `weight` times a sketch that stands for so many updates. */
-cs_status cs_parts_add(cs_parts *parts, const cs_sketch *sketch, int64_t weight, uint64_t updates,
-                       uint64_t now_us, cs_error *error);
-
-/* Adds to any part, which then has the label `after`: for replaying a log. Only the part itself
- * must not overflow, so the outcome depends on nothing else. */
-cs_status cs_parts_replay(cs_parts *parts, cs_part *part, const cs_batch *batch,
-                          const cs_label *after, cs_error *error);
-
 /* The part with this label's slot and id, or NULL. */
 cs_part *cs_parts_find(const cs_parts *parts, const cs_label *label);
 
@@ -127,6 +115,9 @@ cs_status cs_parts_put(cs_parts *parts, cs_blob *blob, const cs_image *image, cs
 
 /* Adds a part with no counts, which must not be there yet. */
 cs_status cs_parts_start(cs_parts *parts, const cs_label *label, cs_part **part, cs_error *error);
+
+/* Records that an open part has been written to: by a batch, or otherwise if that is NULL. */
+void cs_parts_written(cs_parts *parts, cs_part *part, const cs_batch *batch);
 
 /* Unpacks a part, unless it is open already. */
 cs_status cs_parts_open(cs_parts *parts, cs_part *part, cs_error *error);
