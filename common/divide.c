@@ -7,7 +7,7 @@
  *     v = H d + S,  where S = c H + L,
  *
  * so the quotient is H + t for t = S / d, and the remainder is (S + c t) mod 2^b. S has one word
- * more than d and t fits in a word, so a round is one product of words and one chain of carries.
+ * more than d and t fits in a word, so a round is one product and a few additions of words.
  * A c below 2^(b/2) needs a single round.
  */
 #include "common/error.h"
@@ -44,6 +44,29 @@ CS_INLINE uint64_t fold(uint64_t *s, const uint64_t *high, const uint64_t *divid
     return top + cs_word_add(carry, high[n - 1], last, &s[n - 1]);
 }
 
+/* S / d. A round adds two words at the bottom and reads the top, so all that matters of the words
+ * between is whether they pass a carry on: their AND stands in for them. */
+CS_INLINE uint64_t short_quotient(const uint64_t *s, uint64_t s_top, cs_divisor by, size_t n)
+{
+    size_t size = CS_MIN(n, 4);
+    uint64_t ends[4];
+    CS_UNROLL
+    for (size_t i = 0; i < size - 1; i++)
+        ends[i] = s[i];
+    CS_UNROLL
+    for (size_t i = 3; i < n - 1; i++)
+        ends[2] &= s[i];
+    ends[size - 1] = s[n - 1];
+
+    uint64_t t = cs_word_at(s[n - 1], s_top, by.top_bits);
+    for (unsigned round = 0; round < by.rounds; round++) {
+        uint64_t sum[4];
+        uint64_t carry = cs_words_add_small(sum, ends, (cs_uint128)by.c * (t + 1), size);
+        t = cs_word_at(sum[size - 1], s_top + carry, by.top_bits);
+    }
+    return t;
+}
+
 CS_INLINE void divide(const uint64_t *restrict dividend, uint64_t *restrict quotient,
                       uint64_t *restrict remainder, cs_divisor by, size_t n)
 {
@@ -53,18 +76,26 @@ CS_INLINE void divide(const uint64_t *restrict dividend, uint64_t *restrict quot
         cs_words_shift(quotient, dividend + n - 1, by.top_bits, n);
         high = quotient;
     }
-    uint64_t *s = remainder;
+    uint64_t s[CS_MAX_WORDS];
     uint64_t s_top = fold(s, high, dividend, by.c, top_mask, n);
 
-    uint64_t t = cs_word_at(s[n - 1], s_top, by.top_bits);
-    for (unsigned round = 0; round < by.rounds; round++) {
-        uint64_t sum[CS_MAX_WORDS];
-        uint64_t carry = cs_words_add_small(sum, s, (cs_uint128)by.c * (t + 1), n);
-        t = cs_word_at(sum[n - 1], s_top + carry, by.top_bits);
-    }
+    uint64_t t = short_quotient(s, s_top, by, n);
     quotient[n] = cs_words_add_small(quotient, high, t, n);
     cs_words_add_small(remainder, s, (cs_uint128)by.c * t, n);
     remainder[n - 1] &= top_mask;
+}
+
+/* Gives the compiler the constants of the commonest divisors. */
+CS_INLINE void specialise(const uint64_t *dividend, uint64_t *quotient, uint64_t *remainder,
+                          cs_divisor by, size_t n)
+{
+    if (by.c == 1 && by.top_bits == 64)
+        divide(dividend, quotient, remainder, (cs_divisor){.c = 1, .top_bits = 64, .rounds = 1}, n);
+    else if (by.c == 1)
+        divide(dividend, quotient, remainder,
+               (cs_divisor){.c = 1, .top_bits = by.top_bits, .rounds = 1}, n);
+    else
+        divide(dividend, quotient, remainder, by, n);
 }
 
 /* A function for each number of words, so that every loop over words has a constant length. */
@@ -75,7 +106,7 @@ CS_INLINE void divide(const uint64_t *restrict dividend, uint64_t *restrict quot
     static void divide_##n(const cs_divisor *divisor, const uint64_t *dividend, \
                            uint64_t *quotient, uint64_t *remainder)             \
     {                                                                           \
-        divide(dividend, quotient, remainder, *divisor, n);                     \
+        specialise(dividend, quotient, remainder, *divisor, n);                 \
     }
 #define NAME_DIVIDE(n) divide_##n,
 

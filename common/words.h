@@ -13,7 +13,7 @@
 
 #define CS_MAX_WORDS CS_WORDS(CS_MAX_DIVISOR_BITS)
 #define CS_INLINE static inline __attribute__((always_inline))
-#define CS_UNROLL _Pragma("GCC unroll 17")
+#define CS_UNROLL _Pragma("GCC unroll 32")
 
 /* Sets `*sum` to the low word of a + b + carry, and returns the carry out. */
 CS_INLINE uint8_t cs_word_add(uint8_t carry, uint64_t a, uint64_t b, uint64_t *sum)
@@ -71,8 +71,9 @@ CS_INLINE uint64_t cs_words_multiply(uint64_t *product, const uint64_t *a, uint6
     uint64_t carry = 0;
     CS_UNROLL
     for (size_t i = 0; i < count; i++) {
-        cs_uint128 wide = (cs_uint128)a[i] * factor;
-        carry = (uint64_t)(wide >> 64) + __builtin_add_overflow((uint64_t)wide, carry, &product[i]);
+        cs_uint128 wide = (cs_uint128)a[i] * factor + carry;
+        product[i] = (uint64_t)wide;
+        carry = (uint64_t)(wide >> 64);
     }
     return carry;
 }

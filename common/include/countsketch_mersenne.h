@@ -52,11 +52,12 @@ CS_API inline uint64_t cs_m61_hash(const uint64_t *coefficients, size_t k, uint6
 /* The same mod 2^89 - 1, for any key. */
 CS_API inline cs_uint128 cs_m89_hash(const cs_uint128 *coefficients, size_t k, uint64_t key)
 {
+    const cs_uint128 p = ((cs_uint128)1 << 89) - 1;
     cs_uint128 y = coefficients[k - 1];
     for (size_t i = k - 1; i-- > 0;) { /* y < 2^91 */
         cs_uint128 low = (cs_uint128)(uint64_t)y * key;
         cs_uint128 high = (y >> 64) * key + (low >> 64);
-        y = ((high << 103 >> 39) | (uint64_t)low) + (high >> 25) + coefficients[i];
+        y = (((high << 64) | (uint64_t)low) & p) + (high >> 25) + coefficients[i];
     }
     return cs_mersenne_remainder(y, 89);
 }

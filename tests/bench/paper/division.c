@@ -3,7 +3,7 @@
  *
  *   mersenne  cs_divide
  *   crandall  Crandall, Chung and Hasan's loops, given what cs_divide has: the same word routines,
- *             a function for each size, and no multiplication when c is 1
+ *             a function for each size, and the same constants when c is 1
  *   gmp       mpn_tdiv_qr, below GMP's allocation and signs
  *
  * The dividends are drawn from a pool that fits in cache, in an order too long for a branch
@@ -71,10 +71,8 @@ CS_INLINE bool at_least(const uint64_t *a, const uint64_t *b, size_t n)
 
 /* The first turn of the main loop is written apart: after it, what is left fits in a word. */
 CS_INLINE void crandall(const row *at, const uint64_t *restrict dividend, uint64_t *restrict q,
-                        uint64_t *restrict r, size_t n)
+                        uint64_t *restrict r, uint64_t c, unsigned top_bits, size_t n)
 {
-    uint64_t c = at->c;
-    unsigned top_bits = at->top_bits;
     uint64_t top_mask = UINT64_MAX >> (64 - top_bits);
     if (top_bits < 64)
         cs_words_shift(q, dividend + n - 1, top_bits, n);
@@ -107,10 +105,20 @@ CS_INLINE void crandall(const row *at, const uint64_t *restrict dividend, uint64
     }
 }
 
+CS_INLINE void specialise(const row *at, const uint64_t *dividend, result *out, size_t n)
+{
+    if (at->c == 1 && at->top_bits == 64)
+        crandall(at, dividend, out->quotient, out->remainder, 1, 64, n);
+    else if (at->c == 1)
+        crandall(at, dividend, out->quotient, out->remainder, 1, at->top_bits, n);
+    else
+        crandall(at, dividend, out->quotient, out->remainder, at->c, at->top_bits, n);
+}
+
 #define DEFINE_CRANDALL(n)                                                         \
     static void crandall_##n(const row *at, const uint64_t *dividend, result *out) \
     {                                                                              \
-        crandall(at, dividend, out->quotient, out->remainder, n);                  \
+        specialise(at, dividend, out, n);                                          \
     }
 
 DEFINE_CRANDALL(1)

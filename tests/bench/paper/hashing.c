@@ -26,7 +26,7 @@ static uint64_t m61[MAX_K];
 static cs_uint128 m89[MAX_K];
 static uint64_t words[MAX_K][MAX_SHIFT_WORDS];
 static uint64_t keys[KEY_COUNT];
-static cs_uint128 hashes[KEY_COUNT];
+static uint64_t hashes[KEY_COUNT];
 
 CS_INLINE cs_uint128 mersenne(unsigned key_bits, size_t k, uint64_t key)
 {
@@ -42,10 +42,15 @@ CS_INLINE cs_uint128 multiply_shift(unsigned key_bits, size_t k, uint64_t key)
 {
     size_t n = shift_words(key_bits, k);
     uint64_t y[MAX_SHIFT_WORDS];
-    memcpy(y, words[k - 1], n * sizeof *y);
     for (size_t i = k - 1; i-- > 0;) {
-        cs_words_multiply(y, y, key, n);
-        cs_words_add(y, y, words[i], n);
+        const uint64_t *last = i == k - 2 ? words[k - 1] : y;
+        uint64_t carry = 0;
+        CS_UNROLL
+        for (size_t j = 0; j < n; j++) {
+            cs_uint128 sum = (cs_uint128)last[j] * key + words[i][j] + carry;
+            y[j] = (uint64_t)sum;
+            carry = (uint64_t)(sum >> 64);
+        }
     }
     return y[n - 1] >> (64 - key_bits);
 }
@@ -130,10 +135,16 @@ typedef struct row {
 
 typedef cs_uint128 hash_fn(unsigned key_bits, size_t k, uint64_t key);
 
+/* Keeps every bit of a hash alive, in the one word that all methods store. */
+CS_INLINE uint64_t digest(cs_uint128 hash)
+{
+    return (uint64_t)hash ^ (uint64_t)(hash >> 64);
+}
+
 CS_INLINE void hash_keys(hash_fn *hash, unsigned key_bits, size_t k)
 {
     for (size_t i = 0; i < KEY_COUNT; i++)
-        hashes[i] = hash(key_bits, k, keys[i]);
+        hashes[i] = digest(hash(key_bits, k, keys[i]));
 }
 
 /* Turns the row's variables into constants. */
@@ -181,7 +192,7 @@ static bool is_right(const struct method *method, row *at)
 {
     method->run(at);
     for (size_t i = 0; i < KEY_COUNT; i++) {
-        if (hashes[i] != method->model(at->key_bits, at->k, keys[i])) {
+        if (hashes[i] != digest(method->model(at->key_bits, at->k, keys[i]))) {
             fprintf(stderr, "%s is wrong for %u-bit keys at k = %zu\n", method->name, at->key_bits,
                     at->k);
             return false;
