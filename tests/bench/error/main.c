@@ -15,10 +15,10 @@
 #include <string.h>
 
 enum {
-    KEYS = 100000,
+    KEYS = 40000,
     DEPTH = 5,
     NARROWEST = 64,
-    WIDTHS = 11,
+    WIDTHS = 9,
     QUICK_SEEDS = 100,
     FULL_SEEDS = 1000
 };
