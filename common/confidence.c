@@ -29,13 +29,15 @@ static double row_risk(uint32_t depth, double risk)
 {
     double safe = 0;
     double unsafe = 1;
-    for (double q = 0.5; safe < q && q < unsafe; q = (safe + unsafe) / 2) {
+    for (;;) {
+        double q = (safe + unsafe) / 2;
+        if (q == safe || q == unsafe)
+            return safe;
         if (median_risk(depth, q) <= risk)
             safe = q;
         else
             unsafe = q;
     }
-    return safe;
 }
 
 double cs_relative_error(const cs_params *params, double confidence, unsigned medians)

@@ -35,7 +35,8 @@ static void must(cs_status status, const cs_error *error)
 
 static cs_params params_at(size_t step, uint64_t seed)
 {
-    return (cs_params){.width = NARROWEST << step, .depth = DEPTH, .seed = seed, .field = CS_M61};
+    return (cs_params){
+        .width = (uint32_t)NARROWEST << step, .depth = DEPTH, .seed = seed, .field = CS_M61};
 }
 
 static void measure(const stream *source, double truth, size_t seed, double errors[][FULL_SEEDS])
