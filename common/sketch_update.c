@@ -1,0 +1,158 @@
+/*
+ * Applying a batch, a block at a time: keys become ids, a kernel adds them to the counters, and
+ * the candidates for the top keys look the block over.
+ *
+ * No batch moves a counter by more than its weight. While the bound plus that weight fits in 63
+ * bits, then, nothing needs checking. Past that, updates are checked one by one.
+ */
+#include "common/candidates.h"
+#include "common/kernels/kernel.h"
+#include "common/sketch.h"
+#include "common/text.h"
+
+#include <inttypes.h>
+
+/* Moves up to a block of updates from the front of `rest` into `block`, and returns them. */
+static cs_batch take_block(cs_batch *rest, uint64_t seed, cs_block *block)
+{
+    cs_batch taken = *rest;
+    taken.count = CS_MIN(rest->count, CS_BLOCK_KEYS);
+    if (rest->integers) {
+        memcpy(block->ids, rest->integers, taken.count * sizeof *block->ids);
+        rest->integers += taken.count;
+    } else {
+        for (size_t i = 0; i < taken.count; i++) {
+            block->ids[i] = cs_key_id((cs_span){rest->text.data, rest->sizes[i]}, seed);
+            rest->text = cs_span_skip(rest->text, rest->sizes[i]);
+        }
+        rest->sizes += taken.count;
+    }
+    block->count = taken.count;
+    block->deltas = rest->deltas;
+    if (rest->deltas)
+        rest->deltas += taken.count;
+    rest->count -= taken.count;
+    return taken;
+}
+
+static void apply_unchecked(cs_sketch *sketch, cs_batch rest)
+{
+    const cs_kernel *kernel = cs_kernel_in_use();
+    cs_block block;
+    while (rest.count > 0) {
+        cs_batch updates = take_block(&rest, sketch->params.seed, &block);
+        cs_kernel_add(kernel, &sketch->hash, &block, sketch->counters);
+        if (sketch->candidates)
+            cs_candidates_observe(sketch, &block, &updates);
+    }
+}
+
+/* Adds one update to every row, or takes it away. False, with nothing changed, on overflow. */
+static bool step_checked(cs_sketch *sketch, uint64_t id, int64_t delta, bool undo)
+{
+    cs_cell cells[CS_MAX_DEPTH];
+    int64_t results[CS_MAX_DEPTH];
+    size_t width = sketch->params.width;
+    size_t depth = sketch->params.depth;
+    cs_hash_cells(&sketch->hash, id, cells);
+    for (size_t row = 0; row < depth; row++) {
+        int64_t counter = sketch->counters[row * width + cs_cell_bucket(cells[row])];
+        if (cs_cell_negative(cells[row]) != undo
+                ? __builtin_sub_overflow(counter, delta, &results[row])
+                : __builtin_add_overflow(counter, delta, &results[row]))
+            return false;
+    }
+    for (size_t row = 0; row < depth; row++) {
+        sketch->counters[row * width + cs_cell_bucket(cells[row])] = results[row];
+        sketch->bound = CS_MAX(sketch->bound, cs_magnitude(results[row]));
+    }
+    return true;
+}
+
+/* The key at `index`, where `text_offset` bytes of text come before it. */
+static cs_span key_at(const cs_batch *batch, size_t index, size_t text_offset, char *digits)
+{
+    if (batch->integers)
+        return cs_key_spell(batch->integers[index], digits);
+    return (cs_span){batch->text.data + text_offset, batch->sizes[index]};
+}
+
+static bool step_at(cs_sketch *sketch, const cs_batch *batch, size_t index, cs_span key, bool undo)
+{
+    int64_t delta = batch->deltas ? batch->deltas[index] : 1;
+    return step_checked(sketch, cs_key_id(key, sketch->params.seed), delta, undo);
+}
+
+/* Takes back the first `count` updates. Going backwards passes only through values that fitted. */
+static void undo_updates(cs_sketch *sketch, const cs_batch *batch, size_t count, size_t text_offset)
+{
+    char digits[CS_DECIMAL_SIZE];
+    while (count-- > 0) {
+        text_offset -= batch->integers ? 0 : batch->sizes[count];
+        step_at(sketch, batch, count, key_at(batch, count, text_offset, digits), true);
+    }
+}
+
+static cs_status apply_checked(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+{
+    char digits[CS_DECIMAL_SIZE];
+    uint64_t bound = sketch->bound;
+    for (size_t i = 0, offset = 0; i < batch->count; i++) {
+        cs_span key = key_at(batch, i, offset, digits);
+        if (!step_at(sketch, batch, i, key, false)) {
+            undo_updates(sketch, batch, i, offset);
+            sketch->bound = bound;
+            return cs_fail(error, CS_OVERFLOW,
+                           "adding %" PRId64 " to key \"%s\" would overflow a 64-bit counter",
+                           batch->deltas ? batch->deltas[i] : 1, CS_SHOW(key));
+        }
+        offset += key.size;
+    }
+    for (size_t i = 0, offset = 0; i < batch->count; i++) {
+        cs_span key = key_at(batch, i, offset, digits);
+        cs_sketch_nominate(sketch, key);
+        offset += key.size;
+    }
+    return CS_OK;
+}
+
+static bool surely_fits(const cs_sketch *sketch, uint64_t weight)
+{
+    return weight <= INT64_MAX && sketch->bound <= INT64_MAX - weight;
+}
+
+cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+{
+    uint64_t weight = cs_batch_weight(batch);
+    if (!surely_fits(sketch, weight)) {
+        /* Measuring reads every counter, so it waits until the checks have cost about as much. */
+        sketch->checked_updates += batch->count;
+        if (sketch->checked_updates >= sketch->params.width / 16)
+            cs_sketch_measure(sketch);
+        if (!surely_fits(sketch, weight))
+            return apply_checked(sketch, batch, error);
+    }
+    sketch->bound += weight;
+    apply_unchecked(sketch, *batch);
+    return CS_OK;
+}
+
+cs_status cs_sketch_add(cs_sketch *sketch, const void *key, size_t key_size, int64_t delta,
+                        cs_error *error)
+{
+    cs_span text = {key, key_size};
+    cs_status status = cs_key_check(text, error);
+    if (status != CS_OK)
+        return status;
+    uint16_t size = (uint16_t)key_size;
+    cs_batch batch = {.count = 1, .sizes = &size, .text = text};
+    batch.deltas = delta == 1 ? NULL : &delta;
+    return cs_sketch_apply(sketch, &batch, error);
+}
+
+cs_status cs_sketch_add_integers(cs_sketch *sketch, const uint64_t *keys, const int64_t *deltas,
+                                 size_t count, cs_error *error)
+{
+    cs_batch batch = {.count = count, .integers = keys, .deltas = deltas};
+    return cs_sketch_apply(sketch, &batch, error);
+}
