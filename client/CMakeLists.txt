@@ -1,0 +1,28 @@
+if(SKETCHD_PROGRAMS)
+    pkg_check_modules(GNUTLS REQUIRED IMPORTED_TARGET gnutls>=3.6.3)
+else()
+    pkg_check_modules(GNUTLS IMPORTED_TARGET gnutls>=3.6.3)
+endif()
+
+# sketchctl and the tests link `sketchd_client`, internals included. Users link the shared library.
+add_library(sketchd_client OBJECT
+    channel.c client.c lanes.c outbox.c patience.c queries.c replies.c request.c session.c target.c
+    updates.c)
+target_include_directories(sketchd_client PUBLIC include)
+target_link_libraries(sketchd_client PUBLIC sketchd_proto)
+if(GNUTLS_FOUND)
+    target_sources(sketchd_client PRIVATE tls.c)
+    target_link_libraries(sketchd_client PUBLIC PkgConfig::GNUTLS)
+else()
+    target_sources(sketchd_client PRIVATE tls_absent.c)
+endif()
+
+add_library(sketchclient SHARED)
+target_link_libraries(sketchclient PRIVATE sketchd_client)
+target_include_directories(sketchclient INTERFACE
+    "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>"
+    "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>")
+target_link_options(sketchclient PRIVATE
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")
+set_target_properties(sketchclient PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
+    LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")

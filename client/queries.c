@@ -1,0 +1,330 @@
+/* The typed calls: each spells a target, makes the request, and reads the JSON that comes back. */
+#include "client/client.h"
+#include "client/replies.h"
+#include "client/target.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+/* A request being put together. As with a buffer, the first failure sticks. */
+typedef struct call {
+    skc_client *client;
+    cs_error *error;
+    cs_status status;
+    cs_buf target;
+    const char *content_type;
+    cs_span body;
+    skc_response response;
+} call;
+
+static call call_on(skc_client *client, const char *sketch, const char *action, cs_error *error)
+{
+    call made = {.client = client, .error = error};
+    made.status = target_put_sketch(&made.target, sketch, action, error);
+    return made;
+}
+
+static void put_number(call *request, const char *name, const char *format, ...) CS_PRINTF(3, 4);
+
+static void put_number(call *request, const char *name, const char *format, ...)
+{
+    char text[48];
+    va_list values;
+    va_start(values, format);
+    vsnprintf(text, sizeof text, format, values);
+    va_end(values);
+    target_put_parameter(&request->target, name, cs_span_of(text));
+}
+
+static void put_confidence(call *request, double confidence)
+{
+    if (request->status == CS_OK && !(confidence > 0 && confidence < 1))
+        request->status = cs_fail(request->error, CS_INVALID,
+                                  "confidence %g is not strictly between 0 and 1", confidence);
+    /* All 17 digits of d.ddde-XX, around whichever decimal mark the caller's locale has. */
+    char text[48];
+    snprintf(text, sizeof text, "%.16e", confidence);
+    const char *mark = text + 1;
+    put_number(request, "confidence", "%c.%s", text[0], mark + strcspn(mark, "0123456789"));
+}
+
+static void put_span(call *request, const skc_span *span, const char *last, const char *ago)
+{
+    if (span && span->last_ms)
+        put_number(request, last, "%" PRIu64 "ms", span->last_ms);
+    if (span && span->ago_ms)
+        put_number(request, ago, "%" PRIu64 "ms", span->ago_ms);
+}
+
+static void read_span(json_value object, skc_span *span)
+{
+    if (span && !(json_to_u64(json_get(object, "from"), &span->from_ms) &&
+                  json_to_u64(json_get(object, "to"), &span->to_ms)))
+        span->from_ms = span->to_ms = 0;
+}
+
+/* Sends the request and frees its target. */
+static cs_status perform(call *request, const char *method)
+{
+    if (request->status == CS_OK && request->target.failed)
+        request->status = cs_fail_memory(request->error);
+    if (request->status == CS_OK)
+        request->status =
+            skc_request(request->client, method, request->target.data, request->content_type,
+                        request->body.data, request->body.size, &request->response, request->error);
+    cs_buf_free(&request->target);
+    return request->status;
+}
+
+/* Performs a GET, and makes room for the answer's keys or names in the client. */
+static cs_status fetch(call *request, json_value *answer)
+{
+    if (perform(request, "GET") != CS_OK)
+        return request->status;
+    cs_span body = {request->response.body, request->response.body_size};
+    cs_buf_free(&request->client->results);
+    cs_buf_free(&request->client->names);
+    if (!cs_buf_reserve(&request->client->names, body.size))
+        return cs_fail_memory(request->error);
+    return reply_parse(body, answer, request->error);
+}
+
+static cs_status judge(const skc_client *client, bool well_formed, cs_error *error)
+{
+    if (client->results.failed)
+        return cs_fail_memory(error);
+    return well_formed ? CS_OK : cs_fail(error, CS_CORRUPT, "the daemon's answer lacks a field");
+}
+
+static void put_params(cs_buf *body, const cs_params *params)
+{
+    cs_buf_printf(body, ",\"seed\":\"%" PRIu64 "\",\"top\":%" PRIu32, params->seed, params->top);
+    if (params->width)
+        cs_buf_printf(body, ",\"width\":%" PRIu32, params->width);
+    if (params->depth)
+        cs_buf_printf(body, ",\"depth\":%" PRIu32, params->depth);
+    if (params->field)
+        cs_buf_printf(body, ",\"field\":\"m%d\"", (int)params->field);
+}
+
+cs_status skc_create(skc_client *client, const char *sketch, const cs_params *params,
+                     uint64_t window_ms, uint32_t slots, cs_error *error)
+{
+    cs_buf body = {0};
+    if (params)
+        put_params(&body, params);
+    if (window_ms)
+        cs_buf_printf(&body, ",\"window\":\"%" PRIu64 "ms\"", window_ms);
+    if (slots)
+        cs_buf_printf(&body, ",\"slots\":%" PRIu32, slots);
+    cs_buf_printf(&body, body.size ? "}" : "{}");
+
+    call request = call_on(client, sketch, "", error);
+    if (body.failed)
+        request.status = cs_fail_memory(error);
+    else
+        body.data[0] = '{'; /* over the first member's comma */
+    request.content_type = "application/json";
+    request.body = cs_buf_span(&body);
+    cs_status status = perform(&request, "PUT");
+    cs_buf_free(&body);
+    return status;
+}
+
+cs_status skc_describe(skc_client *client, const char *sketch, skc_description *description,
+                       cs_error *error)
+{
+    call request = call_on(client, sketch, "", error);
+    json_value answer;
+    cs_status status = fetch(&request, &answer);
+    if (status != CS_OK)
+        return status;
+    return judge(client, reply_read_description(answer, &client->names, description), error);
+}
+
+cs_status skc_list(skc_client *client, const skc_description **sketches, size_t *count,
+                   cs_error *error)
+{
+    call request = {.client = client, .error = error};
+    cs_buf_printf(&request.target, "/v1/sketches");
+    json_value answer;
+    cs_status status = fetch(&request, &answer);
+    if (status != CS_OK)
+        return status;
+    json_value list = json_get(answer, "sketches");
+    bool valid = list.type == JSON_ARRAY;
+    json_value item;
+    for (json_cursor at = json_enter(list); valid && json_next_element(&at, &item);) {
+        skc_description description = {0};
+        valid = reply_read_description(item, &client->names, &description);
+        cs_buf_put(&client->results, &description, sizeof description);
+    }
+    *sketches = (const void *)client->results.data;
+    *count = client->results.size / sizeof **sketches;
+    return judge(client, valid, error);
+}
+
+cs_status skc_reset(skc_client *client, const char *sketch, cs_error *error)
+{
+    call request = call_on(client, sketch, "/reset", error);
+    return perform(&request, "POST");
+}
+
+cs_status skc_delete(skc_client *client, const char *sketch, cs_error *error)
+{
+    call request = call_on(client, sketch, "", error);
+    return perform(&request, "DELETE");
+}
+
+/* Completes and performs a query of one span of one sketch. */
+static cs_status estimate(call *request, skc_span *span, double confidence, json_value *answer)
+{
+    put_confidence(request, confidence);
+    put_span(request, span, "last", "ago");
+    cs_status status = fetch(request, answer);
+    if (status == CS_OK)
+        read_span(*answer, span);
+    return status;
+}
+
+cs_status skc_f2(skc_client *client, const char *sketch, skc_span *span, double confidence,
+                 cs_estimate *f2, cs_error *error)
+{
+    call request = call_on(client, sketch, "/f2", error);
+    json_value answer;
+    cs_status status = estimate(&request, span, confidence, &answer);
+    return status == CS_OK ? judge(client, reply_read_estimate(answer, f2), error) : status;
+}
+
+cs_status skc_count(skc_client *client, const char *sketch, skc_span *span, const void *key,
+                    size_t key_size, double confidence, cs_estimate *count, cs_error *error)
+{
+    call request = call_on(client, sketch, "/count", error);
+    target_put_parameter(&request.target, "key", (cs_span){key, key_size});
+    json_value answer;
+    cs_status status = estimate(&request, span, confidence, &answer);
+    if (status != CS_OK)
+        return status;
+    json_value counts = json_get(answer, "counts");
+    json_cursor at = json_enter(counts);
+    json_value first;
+    return judge(client,
+                 counts.type == JSON_ARRAY && json_next_element(&at, &first) &&
+                     reply_read_estimate(first, count),
+                 error);
+}
+
+static bool read_key_counts(skc_client *client, json_value list, cs_key_count *entries,
+                            size_t *count)
+{
+    size_t capacity = *count;
+    *count = 0;
+    bool valid = list.type == JSON_ARRAY;
+    json_value item;
+    for (json_cursor at = json_enter(list);
+         valid && *count < capacity && json_next_element(&at, &item);)
+        valid = reply_read_key_count(item, &client->names, &entries[(*count)++]);
+    return valid;
+}
+
+static void put_k(call *request, size_t count)
+{
+    put_number(request, "k", "%zu", CS_MIN(CS_MAX(count, 1), CS_MAX_TOP));
+}
+
+cs_status skc_top(skc_client *client, const char *sketch, skc_span *span, double confidence,
+                  cs_key_count *top, size_t *count, cs_error *error)
+{
+    call request = call_on(client, sketch, "/top", error);
+    put_k(&request, *count);
+    json_value answer;
+    cs_status status = estimate(&request, span, confidence, &answer);
+    if (status != CS_OK)
+        return status;
+    return judge(client, read_key_counts(client, json_get(answer, "top"), top, count), error);
+}
+
+static bool read_comparison(json_value answer, cs_comparison *comparison)
+{
+    return reply_read_estimate(json_get(answer, "inner_product"), &comparison->inner_product) &&
+           reply_read_estimate(json_get(answer, "distance"), &comparison->distance) &&
+           reply_read_estimate(json_get(answer, "cosine"), &comparison->cosine);
+}
+
+cs_status skc_compare(skc_client *client, const char *a, skc_span *a_span, const char *b,
+                      skc_span *b_span, double confidence, cs_comparison *comparison,
+                      cs_key_count *changes, size_t *count, cs_error *error)
+{
+    call request = {.client = client, .error = error};
+    cs_buf_printf(&request.target, "/v1/compare");
+    target_put_parameter(&request.target, "a", cs_span_of(a));
+    target_put_parameter(&request.target, "b", cs_span_of(b));
+    put_span(&request, a_span, "a_last", "a_ago");
+    put_span(&request, b_span, "b_last", "b_ago");
+    put_confidence(&request, confidence);
+    put_k(&request, count ? *count : 0);
+    json_value answer;
+    cs_status status = fetch(&request, &answer);
+    if (status != CS_OK)
+        return status;
+    read_span(json_get(answer, "a"), a_span);
+    read_span(json_get(answer, "b"), b_span);
+    bool valid = read_comparison(answer, comparison) &&
+                 (!count || read_key_counts(client, json_get(answer, "changes"), changes, count));
+    return judge(client, valid, error);
+}
+
+cs_status skc_history(skc_client *client, const char *sketch, double confidence,
+                      const skc_slot **slots, size_t *count, cs_error *error)
+{
+    call request = call_on(client, sketch, "/history", error);
+    json_value answer;
+    cs_status status = estimate(&request, NULL, confidence, &answer);
+    if (status != CS_OK)
+        return status;
+    json_value list = json_get(answer, "slots");
+    bool valid = list.type == JSON_ARRAY;
+    json_value item;
+    for (json_cursor at = json_enter(list); valid && json_next_element(&at, &item);) {
+        skc_slot slot = {0};
+        valid = reply_read_slot(item, &slot);
+        cs_buf_put(&client->results, &slot, sizeof slot);
+    }
+    *slots = (const void *)client->results.data;
+    *count = client->results.size / sizeof **slots;
+    return judge(client, valid, error);
+}
+
+cs_status skc_export(skc_client *client, const char *sketch, const void **file, size_t *file_size,
+                     cs_error *error)
+{
+    call request = call_on(client, sketch, "/export", error);
+    if (perform(&request, "GET") == CS_OK) {
+        *file = request.response.body;
+        *file_size = request.response.body_size;
+    }
+    return request.status;
+}
+
+static cs_status post_file(call *request, const void *file, size_t file_size)
+{
+    request->content_type = "application/octet-stream";
+    request->body = (cs_span){file, file_size};
+    return perform(request, "POST");
+}
+
+cs_status skc_merge(skc_client *client, const char *sketch, const void *file, size_t file_size,
+                    cs_error *error)
+{
+    call request = call_on(client, sketch, "/merge", error);
+    return post_file(&request, file, file_size);
+}
+
+cs_status skc_merge_weighted(skc_client *client, const char *sketch, const void *file,
+                             size_t file_size, int64_t weight, cs_error *error)
+{
+    call request = call_on(client, sketch, "/merge", error);
+    put_number(&request, "weight", "%" PRId64, weight);
+    return post_file(&request, file, file_size);
+}

@@ -1,0 +1,428 @@
+#include "client/session.h"
+
+#include "client/clock.h"
+
+#include <inttypes.h>
+#include <poll.h>
+#include <stdlib.h>
+
+enum {
+    PUSH_SIZE = 1 << 16, /* small frames wait for this much company, to save system calls */
+    FIRST_BACKOFF_MS = 4,
+    MAX_BACKOFF_MS = 1000,
+    MAX_CONTROL_PAYLOAD = 1 << 17,
+    MIN_MAX_PAYLOAD = 1024
+};
+
+static void disconnect(session *talk)
+{
+    channel_close(&talk->link);
+    cs_buf_free(&talk->input);
+    cs_buf_free(&talk->control);
+    outbox_rewind(&talk->box);
+    talk->control_written = 0;
+    talk->request_queued = false;
+    talk->phase = SESSION_CLOSED;
+}
+
+/* ---- What the daemon says ---- */
+
+static cs_status fail_protocol(const char *what, cs_error *error)
+{
+    return cs_fail(error, CS_CORRUPT, "the daemon sent %s", what);
+}
+
+static cs_status on_welcome(session *talk, cs_reader *payload, cs_error *error)
+{
+    uint32_t max_payload = cs_read_u32(payload);
+    if (talk->phase != SESSION_GREETING || max_payload < MIN_MAX_PAYLOAD)
+        return fail_protocol("an unexpected welcome", error);
+    talk->max_payload = max_payload;
+    talk->phase = SESSION_WELCOMED;
+    return CS_OK;
+}
+
+static cs_status acknowledge(session *talk, uint64_t sequence, cs_error *error)
+{
+    if (sequence > talk->box.last_sequence)
+        return fail_protocol("an acknowledgement of a batch that it was never sent", error);
+    if (sequence > talk->box.acknowledged_sequence) {
+        outbox_acknowledge(&talk->box, sequence);
+        talk->backoff_ms = 0;
+    }
+    return CS_OK;
+}
+
+static cs_status on_ack(session *talk, cs_reader *payload, cs_error *error)
+{
+    uint64_t sequence = cs_read_u64(payload);
+    if (talk->phase != SESSION_REGISTERED || payload->failed)
+        return fail_protocol("an unexpected acknowledgement", error);
+    return acknowledge(talk, sequence, error);
+}
+
+/* Starts again without an id, and returns how many updates were in doubt. */
+static uint64_t forget_id(session *talk)
+{
+    disconnect(talk);
+    memset(talk->client_id, 0, sizeof talk->client_id);
+    return outbox_drop_doubtful(&talk->box);
+}
+
+static cs_status on_registered(session *talk, cs_reader *payload, cs_error *error)
+{
+    cs_span id = cs_read(payload, sizeof talk->client_id);
+    uint64_t sequence = cs_read_u64(payload);
+    if (talk->phase != SESSION_REGISTERING || payload->failed)
+        return fail_protocol("an unexpected registration", error);
+    if (sequence < talk->box.acknowledged_sequence)
+        return cs_fail(error, CS_UNKNOWN_CLIENT,
+                       "the daemon has lost updates that it acknowledged, as after a restore from "
+                       "a backup; %" PRIu64 " more were in doubt and are dropped",
+                       forget_id(talk));
+    memcpy(talk->client_id, id.data, id.size);
+    talk->phase = SESSION_REGISTERED;
+    cs_status status = acknowledge(talk, sequence, error);
+    outbox_rewind(&talk->box);
+    return status;
+}
+
+static cs_status on_response(session *talk, cs_reader *payload, cs_error *error)
+{
+    if (!talk->request_queued || payload->rest.size < sizeof(uint16_t))
+        return fail_protocol("an unexpected response", error);
+    cs_buf_free(&talk->response);
+    cs_buf_put(&talk->response, payload->rest.data, payload->rest.size);
+    if (talk->response.failed)
+        return cs_fail_memory(error);
+    talk->request = NULL;
+    talk->request_queued = false;
+    talk->backoff_ms = 0;
+    return CS_OK;
+}
+
+static bool is_transient(cs_status status)
+{
+    return status == CS_NETWORK || status == CS_TIMEOUT || status == CS_STORAGE ||
+           status == CS_UNKNOWN_OUTCOME;
+}
+
+static cs_status on_unknown_client(session *talk, cs_error *error)
+{
+    uint64_t doubtful = forget_id(talk);
+    if (doubtful == 0)
+        return cs_fail(error, CS_NETWORK, "the daemon no longer knows this client");
+    return cs_fail(error, CS_UNKNOWN_CLIENT,
+                   "the daemon no longer knows this client, so %" PRIu64
+                   " updates may or may not have been counted",
+                   doubtful);
+}
+
+static cs_status on_error(session *talk, cs_reader *payload, cs_error *error)
+{
+    uint64_t sequence;
+    if (!frame_read_error(payload->rest, &sequence, error))
+        return fail_protocol("a malformed error", error);
+    if (error->status == CS_UNKNOWN_CLIENT)
+        return on_unknown_client(talk, error);
+    bool refuses_oldest = talk->phase == SESSION_REGISTERED && talk->box.pending_updates > 0 &&
+                          sequence == talk->box.acknowledged_sequence + 1;
+    if (refuses_oldest && !is_transient(error->status)) {
+        disconnect(talk);
+        talk->refused_updates =
+            outbox_drop_refused(&talk->box, talk->refused_sketch, sizeof talk->refused_sketch);
+    }
+    return error->status;
+}
+
+typedef cs_status handler(session *talk, cs_reader *payload, cs_error *error);
+
+static handler *const handlers[] = {
+    [FRAME_WELCOME] = on_welcome,   [FRAME_REGISTERED] = on_registered, [FRAME_ACK] = on_ack,
+    [FRAME_RESPONSE] = on_response, [FRAME_ERROR] = on_error,
+};
+
+static cs_status handle_frames(session *talk, cs_error *error)
+{
+    cs_span rest = cs_buf_span(&talk->input);
+    for (;;) {
+        frame next;
+        size_t limit = talk->request_queued ? UINT32_MAX : MAX_CONTROL_PAYLOAD;
+        frame_result result = frame_decode(rest, limit, &next, error);
+        if (result == FRAME_INCOMPLETE)
+            break;
+        if (result == FRAME_INVALID)
+            return cs_fail(error, CS_NETWORK, "the answer is not from sketchd's listen port: %s",
+                           error->message);
+        if (next.type >= CS_COUNT_OF(handlers) || !handlers[next.type])
+            return fail_protocol("a frame of an unexpected type", error);
+        cs_status status = handlers[next.type](talk, &(cs_reader){next.payload, false}, error);
+        if (status != CS_OK)
+            return status;
+        rest = cs_span_skip(rest, next.size);
+    }
+    cs_buf_consume(&talk->input, talk->input.size - rest.size);
+    return CS_OK;
+}
+
+/* Reads once, and sets `any` if something came. */
+static cs_status receive(session *talk, bool *any, cs_error *error)
+{
+    size_t before = talk->input.size;
+    cs_status status = channel_read(&talk->link, &talk->input, error);
+    *any = talk->input.size > before;
+    return status == CS_OK && *any ? handle_frames(talk, error) : status;
+}
+
+static cs_status receive_all(session *talk, cs_error *error)
+{
+    cs_status status = CS_OK;
+    for (bool any = true; any && status == CS_OK;)
+        status = receive(talk, &any, error);
+    return status;
+}
+
+/* ---- What we say ---- */
+
+static cs_status greet(session *talk, cs_error *error)
+{
+    cs_status status = channel_open_tcp(&talk->link, &talk->server, talk->tls, &talk->wait, error);
+    if (status != CS_OK)
+        return status;
+    size_t start = frame_begin(&talk->control, FRAME_HELLO);
+    cs_buf_put_string(&talk->control, cs_span_of(talk->token ? talk->token : ""));
+    frame_end(&talk->control, start);
+    talk->phase = SESSION_GREETING;
+    return CS_OK;
+}
+
+/* Queues whichever of a registration and a request is due. A request never meets a frame of
+ * updates on the wire, since the outbox is drained first. */
+static cs_status queue_control(session *talk, cs_error *error)
+{
+    if (talk->phase == SESSION_WELCOMED && (talk->box.size > 0 || talk->wants_id)) {
+        size_t start = frame_begin(&talk->control, FRAME_REGISTER);
+        cs_buf_put(&talk->control, talk->client_id, sizeof talk->client_id);
+        frame_end(&talk->control, start);
+        talk->phase = SESSION_REGISTERING;
+    }
+    if (talk->phase >= SESSION_WELCOMED && talk->request && !talk->request_queued) {
+        size_t start = talk->control.size;
+        frame_put_request(&talk->control, talk->request);
+        size_t size = talk->control.size - start;
+        if (size > FRAME_HEADER_SIZE + talk->max_payload)
+            return cs_fail(error, CS_TOO_LARGE,
+                           "a request of %zu bytes is over the daemon's limit of %zu",
+                           size - FRAME_HEADER_SIZE, talk->max_payload);
+        talk->request_queued = true;
+    }
+    return talk->control.failed ? cs_fail_memory(error) : CS_OK;
+}
+
+static cs_span unwritten(const session *talk)
+{
+    if (talk->control.size > 0)
+        return cs_span_skip(cs_buf_span(&talk->control), talk->control_written);
+    return talk->phase == SESSION_REGISTERED ? outbox_unwritten(&talk->box) : (cs_span){0};
+}
+
+static void wrote(session *talk, size_t size)
+{
+    if (talk->control.size == 0) {
+        outbox_wrote(&talk->box, size);
+        return;
+    }
+    talk->control_written += size;
+    if (talk->control_written == talk->control.size) {
+        cs_buf_free(&talk->control);
+        talk->control_written = 0;
+    }
+}
+
+/* A daemon that hangs up may have said why first, which is the better error. */
+static cs_status explain_hangup(session *talk, cs_error *error)
+{
+    cs_error reason;
+    if (receive_all(talk, &reason) != CS_OK)
+        *error = reason;
+    return error->status;
+}
+
+/* Writes until the socket is full. */
+static cs_status transmit(session *talk, cs_error *error)
+{
+    cs_status status = queue_control(talk, error);
+    if (status != CS_OK)
+        return status;
+    for (cs_span bytes = unwritten(talk); bytes.size > 0; bytes = unwritten(talk)) {
+        size_t written = 0;
+        status = channel_write(&talk->link, bytes, &written, error);
+        wrote(talk, written);
+        if (status != CS_OK)
+            return explain_hangup(talk, error);
+        if (written < bytes.size)
+            break;
+    }
+    return CS_OK;
+}
+
+/* ---- Driving ---- */
+
+typedef bool goal(const session *talk);
+
+/* Pursues the goal on one connection, and tries the socket even if it is met already. */
+static cs_status attempt(session *talk, goal *met, cs_error *error)
+{
+    cs_status status = CS_OK;
+    if (talk->phase == SESSION_CLOSED)
+        status = greet(talk, error);
+    else if (talk->box.size > 0) /* frames written after an idle close would be in doubt */
+        status = receive_all(talk, error);
+    while (status == CS_OK) {
+        status = transmit(talk, error);
+        if (status != CS_OK || met(talk))
+            break;
+        /* While failures follow one another, only an answer is progress, and traffic is not. */
+        if (talk->backoff_ms == 0)
+            patience_renew(&talk->wait);
+        short events = unwritten(talk).size > 0 ? POLLIN | POLLOUT : POLLIN;
+        if (!patience_poll(&talk->wait, talk->link.fd, events, UINT64_MAX))
+            return cs_fail(error, CS_TIMEOUT, "no answer in time");
+        status = receive(talk, &(bool){false}, error);
+    }
+    return status;
+}
+
+/* Sleeps a random half to the whole of a growing pause, so that a fleet does not return in step. */
+static bool back_off(session *talk)
+{
+    if (talk->backoff_ms == 0 && patience_left_ms(&talk->wait) > 0)
+        patience_renew(&talk->wait);
+    talk->backoff_ms = CS_MIN(CS_MAX(2 * talk->backoff_ms, FIRST_BACKOFF_MS), MAX_BACKOFF_MS);
+    uint64_t half_ms = talk->backoff_ms / 2;
+    patience_poll(&talk->wait, -1, 0, half_ms + monotonic_ns() / 1000 % half_ms);
+    return patience_left_ms(&talk->wait) > 0;
+}
+
+static cs_status report(const session *talk, const cs_error *cause, cs_error *error)
+{
+    const char *host = talk->server.host;
+    bool ipv6 = strchr(host, ':');
+    if (cause->status != CS_NETWORK && cause->status != CS_TIMEOUT)
+        return cs_fail(error, cause->status, "%s", cause->message);
+    return cs_fail(error, cause->status, "%s%s%s:%u: %s", ipv6 ? "[" : "", host, ipv6 ? "]" : "",
+                   talk->server.port, cause->message);
+}
+
+static cs_status drive(session *talk, goal *met, cs_error *error)
+{
+    cs_error cause = {0};
+    patience_renew(&talk->wait);
+    talk->unpushed_bytes = 0;
+    for (;;) {
+        cs_error latest;
+        if (attempt(talk, met, &latest) == CS_OK)
+            return CS_OK;
+        disconnect(talk);
+        /* Running out of time during a retry says less than the failure that led to it. */
+        bool out_of_time = patience_left_ms(&talk->wait) == 0;
+        if (!out_of_time || talk->backoff_ms == 0 || cause.status == CS_OK ||
+            !is_transient(latest.status))
+            cause = latest;
+        if (talk->max_payload == 0 || !is_transient(latest.status) || !back_off(talk))
+            return report(talk, &cause, error);
+    }
+}
+
+static bool is_welcomed(const session *talk)
+{
+    return talk->phase >= SESSION_WELCOMED;
+}
+
+static bool is_registered(const session *talk)
+{
+    return talk->phase == SESSION_REGISTERED;
+}
+
+static bool is_written(const session *talk)
+{
+    return outbox_unwritten(&talk->box).size == 0;
+}
+
+static bool has_room(const session *talk)
+{
+    return talk->box.size == 0 || talk->box.size < talk->max_pending_bytes;
+}
+
+static bool is_drained(const session *talk)
+{
+    return talk->box.size == 0;
+}
+
+static bool is_answered(const session *talk)
+{
+    return !talk->request;
+}
+
+cs_status session_connect(session *talk, cs_error *error)
+{
+    return talk->max_payload ? CS_OK : drive(talk, is_welcomed, error);
+}
+
+cs_status session_register(session *talk, cs_error *error)
+{
+    talk->wants_id = true;
+    cs_status status = drive(talk, is_registered, error);
+    talk->wants_id = false;
+    return status;
+}
+
+cs_status session_put(session *talk, cs_span sketch, const cs_batch *batch, cs_error *error)
+{
+    if (talk->unpushed_bytes >= PUSH_SIZE || !has_room(talk)) {
+        cs_status status = drive(talk, has_room, error);
+        if (status != CS_OK)
+            return status;
+    }
+    size_t before = talk->box.size;
+    if (!outbox_put(&talk->box, sketch, batch))
+        return cs_fail_memory(error);
+    talk->unpushed_bytes += talk->box.size - before;
+    return CS_OK;
+}
+
+cs_status session_push(session *talk, cs_error *error)
+{
+    return is_drained(talk) ? CS_OK : drive(talk, is_written, error);
+}
+
+cs_status session_drain(session *talk, cs_error *error)
+{
+    return is_drained(talk) ? CS_OK : drive(talk, is_drained, error);
+}
+
+cs_status session_call(session *talk, const frame_request *request, cs_error *error)
+{
+    cs_status status = session_drain(talk, error);
+    if (status != CS_OK)
+        return status;
+    talk->request = request;
+    status = drive(talk, is_answered, error);
+    talk->request = NULL;
+    return status;
+}
+
+void session_end(session *talk)
+{
+    if (talk->phase == SESSION_REGISTERED && is_drained(talk)) {
+        frame_end(&talk->control, frame_begin(&talk->control, FRAME_UNREGISTER));
+        channel_write(&talk->link, cs_buf_span(&talk->control), &(size_t){0}, NULL);
+    }
+    disconnect(talk);
+    outbox_free(&talk->box);
+    cs_buf_free(&talk->response);
+    tls_free(talk->tls);
+    if (talk->token)
+        explicit_bzero(talk->token, strlen(talk->token));
+    free(talk->token);
+}

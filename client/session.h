@@ -1,0 +1,76 @@
+/*
+ * The conversation with the daemon, which outlives any one connection.
+ *
+ * Each call drives the connection until its goal is met: it connects, says hello, registers under
+ * the session's client id, writes the outbox and reads acknowledgements. When the connection fails
+ * it backs off and starts again. The daemon knows the last sequence number of each client id, so a
+ * frame that arrives twice counts once.
+ */
+#ifndef CLIENT_SESSION_H
+#define CLIENT_SESSION_H
+
+#include "client/channel.h"
+#include "client/outbox.h"
+
+typedef enum session_phase {
+    SESSION_CLOSED,
+    SESSION_GREETING,
+    SESSION_WELCOMED, /* enough for requests */
+    SESSION_REGISTERING,
+    SESSION_REGISTERED
+} session_phase;
+
+typedef struct session {
+    /* Settings. The session frees `token` and `tls`, which may be NULL. */
+    address server;
+    char *token;
+    tls_client *tls;
+    patience wait;
+    size_t max_pending_bytes;
+
+    outbox box;
+    uint8_t client_id[FRAME_CLIENT_ID_SIZE]; /* zeros until one is issued */
+    size_t max_payload;                      /* 0 until a daemon has welcomed us */
+    size_t unpushed_bytes;                   /* put in the outbox since the socket was last tried */
+    bool wants_id;                           /* even with nothing to send */
+    uint32_t backoff_ms;                     /* 0 unless the last attempt failed */
+
+    /* Of the last refusal, for the owner to take and clear. */
+    char refused_sketch[NAME_MAX_SIZE + 1];
+    uint64_t refused_updates;
+
+    /* Of the connection. */
+    session_phase phase;
+    channel link;
+    cs_buf input;
+    cs_buf control; /* frames other than updates */
+    size_t control_written;
+
+    /* Of the request in hand. */
+    const frame_request *request; /* NULL once answered */
+    bool request_queued;
+    cs_buf response; /* a FRAME_RESPONSE's payload */
+} session;
+
+/* Gives back the client id, if that needs no waiting, and frees all that the session holds. */
+void session_end(session *talk);
+
+/* Returns once a daemon has welcomed the session, now or earlier. */
+cs_status session_connect(session *talk, cs_error *error);
+
+/* Gets a client id ahead of the first batch, which would otherwise wait for it. */
+cs_status session_register(session *talk, cs_error *error);
+
+/* Waits for room, then takes a copy of the batch. On failure it has not taken it. */
+cs_status session_put(session *talk, cs_span sketch, const cs_batch *batch, cs_error *error);
+
+/* Returns once every batch is written. */
+cs_status session_push(session *talk, cs_error *error);
+
+/* Returns once every batch is acknowledged. */
+cs_status session_drain(session *talk, cs_error *error);
+
+/* Drains, then sends the request and waits for `response` to hold the answer. */
+cs_status session_call(session *talk, const frame_request *request, cs_error *error);
+
+#endif

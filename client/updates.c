@@ -1,0 +1,274 @@
+/*
+ * The way of an update: into its sketch's lane, out of a full lane in frames, and those into the
+ * session's outbox or a datagram. Arrays skip the lane.
+ *
+ * Room is always made before an update is taken, so a call that fails has not taken it.
+ */
+#include "client/client.h"
+
+#include <inttypes.h>
+
+enum {
+    FRAME_TARGET_SIZE = 1 << 17, /* the daemon applies one in well under a millisecond */
+    UPDATES_HEAD_SIZE = 10,      /* a sequence number and the size of a name */
+    UPDATE_WEIGHT = 8,           /* besides the key */
+    LANE_WEIGHT = 1 << 17,
+    UDP_LANE_WEIGHT = 1 << 12,
+    MAX_WAITING_WEIGHT = 16 << 20,
+    MAX_LANES = 4 * LANE_BUCKETS,
+    MIN_DIRECT_COUNT = 512 /* a shorter array gains from sharing a frame */
+};
+
+/* Removes the first `count` updates from `rest`, and returns them. */
+static cs_batch take_updates(cs_batch *rest, size_t count)
+{
+    cs_batch taken = *rest;
+    taken.count = count;
+    if (count < rest->count && !rest->integers) {
+        taken.text.size = 0;
+        for (size_t i = 0; i < count; i++)
+            taken.text.size += rest->sizes[i];
+    }
+    rest->count -= count;
+    rest->integers = rest->integers ? rest->integers + count : NULL;
+    rest->sizes = rest->sizes ? rest->sizes + count : NULL;
+    rest->deltas = rest->deltas ? rest->deltas + count : NULL;
+    rest->text = cs_span_skip(rest->text, taken.text.size);
+    return taken;
+}
+
+/* How many of the first updates fit in `size` encoded bytes: at least one. */
+static size_t count_fitting(const cs_batch *batch, size_t size)
+{
+    if (batch_encoded_size(batch) <= size)
+        return batch->count;
+    size_t delta_size = batch->deltas ? sizeof(int64_t) : 0;
+    size_t used = batch_encoded_size(&(cs_batch){0});
+    if (batch->integers)
+        return (size - used) / (sizeof(uint64_t) + delta_size);
+    size_t count = 0;
+    while ((used += sizeof(uint16_t) + batch->sizes[count] + delta_size) <= size)
+        count++;
+    return CS_MAX(count, 1);
+}
+
+static cs_status send_datagram(skc_client *client, cs_error *error)
+{
+    if (client->datagram.size == 0)
+        return CS_OK;
+    cs_status status = channel_send_datagram(&client->datagram_link, cs_buf_span(&client->datagram),
+                                             &client->talk.wait, error);
+    if (status == CS_OK) {
+        client->datagram.size = 0;
+        client->datagram_updates = 0;
+    }
+    return status;
+}
+
+static cs_status put_in_datagram(skc_client *client, cs_span sketch, const cs_batch *batch,
+                                 cs_error *error)
+{
+    cs_buf *datagram = &client->datagram;
+    size_t size = FRAME_HEADER_SIZE + UPDATES_HEAD_SIZE + sketch.size + batch_encoded_size(batch);
+    if (datagram->size + size > DATAGRAM_SIZE) {
+        cs_status status = send_datagram(client, error);
+        if (status != CS_OK)
+            return status;
+    }
+    if (!cs_buf_reserve(datagram, size)) {
+        datagram->failed = false;
+        return cs_fail_memory(error);
+    }
+    frame_put_updates(datagram, &(frame_updates){0, sketch, *batch});
+    client->datagram_updates += batch->count;
+    return CS_OK;
+}
+
+static cs_status open_transport(skc_client *client, cs_error *error)
+{
+    if (!client->udp)
+        return session_connect(&client->talk, error);
+    if (client->datagram_link.open)
+        return CS_OK;
+    return channel_open_udp(&client->datagram_link, &client->talk.server, error);
+}
+
+/* Cuts a batch into frames, and adds the updates that the transport has taken to `forwarded`. */
+static cs_status forward(skc_client *client, cs_span sketch, cs_batch rest, size_t *forwarded,
+                         cs_error *error)
+{
+    cs_status status = open_transport(client, error);
+    while (status == CS_OK && rest.count > 0) {
+        size_t payload_size = client->udp ? DATAGRAM_SIZE - FRAME_HEADER_SIZE
+                                          : CS_MIN(client->talk.max_payload, FRAME_TARGET_SIZE);
+        size_t count = count_fitting(&rest, payload_size - UPDATES_HEAD_SIZE - sketch.size);
+        cs_batch batch = take_updates(&rest, count);
+        status = client->udp ? put_in_datagram(client, sketch, &batch, error)
+                             : session_put(&client->talk, sketch, &batch, error);
+        if (status == CS_OK)
+            *forwarded += count;
+    }
+    return status;
+}
+
+/* Returns the updates that were left in it. */
+static uint64_t close_lane(skc_client *client, lane *done)
+{
+    uint64_t left = done->batcher.count - done->forwarded;
+    client->waiting_updates -= left;
+    client->waiting_weight -= done->weight;
+    lanes_remove(&client->waiting, done);
+    return left;
+}
+
+/* After a refusal, drops the sketch's lane too, so that what it has counted is a prefix. */
+static cs_status settle(skc_client *client, cs_status status, cs_error *error)
+{
+    session *talk = &client->talk;
+    if (talk->refused_updates == 0)
+        return status;
+    lane *refused = lanes_find(&client->waiting, talk->refused_sketch);
+    uint64_t dropped = talk->refused_updates + (refused ? close_lane(client, refused) : 0);
+    talk->refused_updates = 0;
+    if (error)
+        cs_error_set(error, status, "%s (%" PRIu64 " update%s for %s dropped)", error->message,
+                     dropped, dropped == 1 ? "" : "s", talk->refused_sketch);
+    return status;
+}
+
+static cs_status empty_lane(skc_client *client, lane *full, cs_error *error)
+{
+    cs_batch rest = cs_batcher_batch(&full->batcher);
+    take_updates(&rest, full->forwarded);
+    size_t forwarded = 0;
+    cs_status status = forward(client, cs_span_of(full->sketch), rest, &forwarded, error);
+    full->forwarded += forwarded;
+    client->waiting_updates -= forwarded;
+    if (status == CS_OK)
+        close_lane(client, full);
+    return settle(client, status, error);
+}
+
+static cs_status empty_lanes(skc_client *client, cs_error *error)
+{
+    cs_status status = CS_OK;
+    size_t cursor = 0;
+    for (lane *next; status == CS_OK && (next = lanes_next(&client->waiting, &cursor));)
+        status = empty_lane(client, next, error);
+    return status;
+}
+
+static bool is_crowded(const skc_client *client)
+{
+    return client->waiting_weight >= MAX_WAITING_WEIGHT || client->waiting.count > MAX_LANES;
+}
+
+/* Makes room, and a new lane in place of `full`, which may be NULL. */
+static cs_status renew_lane(skc_client *client, const char *sketch, lane **full, cs_error *error)
+{
+    cs_status status = name_check(cs_span_of(sketch), error);
+    if (status == CS_OK && is_crowded(client))
+        status = empty_lanes(client, error);
+    else if (status == CS_OK && *full)
+        status = empty_lane(client, *full, error);
+    if (status != CS_OK)
+        return status;
+    *full = lanes_add(&client->waiting, sketch);
+    return *full ? CS_OK : cs_fail_memory(error);
+}
+
+static inline cs_status lane_with_room(skc_client *client, const char *sketch, lane **found,
+                                       cs_error *error)
+{
+    *found = lanes_find(&client->waiting, sketch);
+    if (*found && (*found)->weight < (client->udp ? UDP_LANE_WEIGHT : LANE_WEIGHT) &&
+        !is_crowded(client))
+        return CS_OK;
+    return renew_lane(client, sketch, found, error);
+}
+
+static inline cs_status count_update(skc_client *client, lane *into, size_t key_size)
+{
+    into->weight += key_size + UPDATE_WEIGHT;
+    client->waiting_weight += key_size + UPDATE_WEIGHT;
+    client->waiting_updates++;
+    return CS_OK;
+}
+
+cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_t key_size,
+                  int64_t delta, cs_error *error)
+{
+    if (key_size < 1 || key_size > CS_MAX_KEY_SIZE)
+        return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
+                       key_size);
+    lane *into;
+    cs_status status = lane_with_room(client, sketch, &into, error);
+    if (status != CS_OK)
+        return status;
+    if (!cs_batcher_add(&into->batcher, (cs_span){key, key_size}, delta))
+        return cs_fail_memory(error);
+    return count_update(client, into, key_size);
+}
+
+cs_status skc_add_integer(skc_client *client, const char *sketch, uint64_t key, int64_t delta,
+                          cs_error *error)
+{
+    lane *into;
+    cs_status status = lane_with_room(client, sketch, &into, error);
+    if (status != CS_OK)
+        return status;
+    if (!cs_batcher_add_integer(&into->batcher, key, delta))
+        return cs_fail_memory(error);
+    return count_update(client, into, sizeof key);
+}
+
+cs_status client_add_batch(skc_client *client, const char *sketch, const cs_batch *batch,
+                           size_t *added, cs_error *error)
+{
+    *added = 0;
+    lane *earlier = lanes_find(&client->waiting, sketch);
+    cs_status status =
+        earlier ? empty_lane(client, earlier, error) : name_check(cs_span_of(sketch), error);
+    if (status != CS_OK)
+        return status;
+    return settle(client, forward(client, cs_span_of(sketch), *batch, added, error), error);
+}
+
+cs_status skc_add_integers(skc_client *client, const char *sketch, const uint64_t *keys,
+                           const int64_t *deltas, size_t count, size_t *added, cs_error *error)
+{
+    size_t taken = 0;
+    cs_status status = CS_OK;
+    if (count >= MIN_DIRECT_COUNT) {
+        const cs_batch batch = {.count = count, .integers = keys, .deltas = deltas};
+        status = client_add_batch(client, sketch, &batch, &taken, error);
+    }
+    while (status == CS_OK && taken < count) {
+        status = skc_add_integer(client, sketch, keys[taken], deltas ? deltas[taken] : 1, error);
+        taken += status == CS_OK;
+    }
+    if (added)
+        *added = taken;
+    return status;
+}
+
+static cs_status release(skc_client *client, cs_status (*wait)(session *, cs_error *),
+                         cs_error *error)
+{
+    cs_status status = empty_lanes(client, error);
+    if (status != CS_OK)
+        return status;
+    if (client->udp)
+        return send_datagram(client, error);
+    return settle(client, wait(&client->talk, error), error);
+}
+
+cs_status skc_push(skc_client *client, cs_error *error)
+{
+    return release(client, session_push, error);
+}
+
+cs_status skc_flush(skc_client *client, cs_error *error)
+{
+    return release(client, session_drain, error);
+}
