@@ -1,0 +1,54 @@
+/*
+ * The committed table, in memory.
+ *
+ * A snapshot reads records on another thread while commits go on. It freezes them, and a change to
+ * a frozen record goes to a copy.
+ */
+#ifndef SERVER_STORE_CONTENTS_H
+#define SERVER_STORE_CONTENTS_H
+
+#include "server/base/table.h"
+#include "server/store/layout.h"
+
+typedef struct contents_record {
+    UT_hash_handle hh;
+    cs_blob **chain;
+    cs_blob *only_link; /* a chain of one needs no array */
+    uint32_t length;
+    uint8_t owners; /* the table, a snapshot, or both */
+    uint8_t key_size;
+    char key[];
+} contents_record;
+
+static inline cs_span contents_key(const contents_record *record)
+{
+    return (cs_span){record->key, record->key_size};
+}
+
+/* Zeroed, it is empty. */
+typedef struct contents {
+    contents_record *records;
+    uint64_t bytes;          /* of keys and values */
+    uint64_t snapshot_bytes; /* what the records would take in a snapshot */
+} contents;
+
+void contents_free(contents *table);
+
+/* A put, append or drop. Takes over the caller's share of `value`, which is NULL for a drop. */
+void contents_apply(contents *table, layout_kind kind, cs_span key, cs_blob *value);
+
+bool contents_has(const contents *table, cs_span key);
+
+/* Ends each chain with an empty blob, unless it ends in one already. */
+void contents_mark_gap(contents *table);
+
+/* The records at one moment. Any thread may read their keys and chains. */
+typedef struct contents_frozen {
+    contents_record **records;
+    size_t count;
+} contents_frozen;
+
+contents_frozen contents_freeze(contents *table);
+void contents_thaw(contents_frozen *frozen);
+
+#endif
