@@ -80,8 +80,6 @@ bool cs_parts_owns(const cs_parts *parts, const cs_part *part)
 static void announce(cs_parts *parts, cs_event event, cs_part *part, const cs_batch *batch)
 {
     parts->stamp++;
-    if (part)
-        part->stamp = parts->stamp;
     if (part != parts->current || event == CS_PART_EXPIRED || event == CS_PART_DROPPED)
         parts->current = NULL;
     if (parts->writer->observe)
@@ -320,6 +318,13 @@ void cs_parts_set_heading(cs_parts *parts, const cs_heading *heading)
     tidy(parts);
     parts->heading = *heading;
     announce(parts, CS_HEADING_CHANGED, NULL, NULL);
+}
+
+void cs_parts_uncreate(cs_parts *parts, const cs_heading *before)
+{
+    for (size_t i = 0; i < parts->slot_count; i++)
+        thin_slot(parts, &parts->slots[i], UINT64_MAX, CS_PART_DROPPED);
+    cs_parts_set_heading(parts, before);
 }
 
 /* Now, or else just after all that has happened to the name, should a clock be off. */

@@ -43,8 +43,10 @@ typedef struct cs_part {
     cs_sketch *open; /* NULL while it is only packed */
     cs_blob *image;  /* NULL while it is open and has changed since it was packed */
     uint64_t bound;  /* of the image's counters */
-    uint64_t stamp;  /* the set's stamp at its last change */
-    void *note;      /* the observer's */
+
+    /* The observer's. */
+    uint64_t changed_at;
+    void *note;
 } cs_part;
 
 typedef struct cs_slot {
@@ -100,6 +102,9 @@ void cs_parts_free(cs_parts *parts);
 void cs_parts_create(cs_parts *parts, const cs_shape *shape, uint64_t now_us);
 void cs_parts_reset(cs_parts *parts, uint64_t now_us);
 void cs_parts_delete(cs_parts *parts, uint64_t now_us);
+
+/* Takes back a creation, and every part since, that nobody has been told of. */
+void cs_parts_uncreate(cs_parts *parts, const cs_heading *before);
 
 /* Takes a heading whose marks are no older than the present ones, and drops what they outdate. */
 void cs_parts_set_heading(cs_parts *parts, const cs_heading *heading);
