@@ -10,11 +10,21 @@ typedef struct api_reply {
     const char *content_type; /* static */
     cs_buf body;              /* the caller frees it */
     bool after_commit;        /* it must wait for commit_wait, and gives way to a failure */
+    bool retry;               /* the refusal may pass: the same request is worth sending again */
+    char allow[32];           /* with 405, the methods that the path has */
 } api_reply;
 
-/* Fills in a zeroed reply, whatever the request holds. */
+/* Fills in a zeroed reply, whatever the request holds. Counts it in the traffic of `via`. */
 void api_handle(node *self, const frame_request *request, rights held, transport via,
                 api_reply *reply);
+
+/* For a request whose body is still to come. Returns false, with the reply that api_handle would
+ * give, if its method, path and rights alone refuse it. */
+bool api_admit(node *self, const frame_request *request, rights held, transport via,
+               api_reply *reply);
+
+/* Whether a request is for what anyone may see: the health, or a file of the dashboard. */
+bool api_is_open(const frame_request *request);
 
 /* Replaces a reply with an error. */
 void api_refuse(api_reply *reply, const cs_error *error);

@@ -1,0 +1,107 @@
+/* A body of updates becomes one batch before any of it counts, so it is applied whole or not at
+ * all. */
+#include "proto/answers/document.h"
+#include "proto/answers/query.h"
+#include "proto/records/records.h"
+#include "server/api/call.h"
+#include "server/base/log.h"
+
+typedef struct gathering {
+    const call *for_call;
+    cs_batcher batcher;
+    size_t share; /* of the node's buffers */
+} gathering;
+
+static cs_status gather(void *context, cs_span key, int64_t delta, uint64_t line, cs_error *error)
+{
+    (void)line;
+    gathering *g = context;
+    const cs_batcher *held = &g->batcher;
+    if (!cs_batcher_add(&g->batcher, key, delta))
+        return cs_fail_memory(error);
+    size_t size = held->integers.size + held->sizes.size + held->text.size + held->deltas.size;
+    budget *buffers = &g->for_call->self->buffers;
+    if (size + g->for_call->request->body.size > buffers->limit)
+        return cs_fail(error, CS_TOO_LARGE,
+                       "these updates need more memory than --max-buffered: send fewer at once");
+    return budget_hold(buffers, &g->share, size, error);
+}
+
+static void warn(void *context, const char *message)
+{
+    cs_span name = ((gathering *)context)->for_call->name;
+    log_warning("updates to %.*s: %s", (int)name.size, name.data, message);
+}
+
+/* Each parameter is an option of the reader. Only `key` may come again, for a compound key. */
+static cs_status take_options(query *asked, records_options *reading)
+{
+    for (size_t i = 0; i < asked->count && asked->status == CS_OK; i++) {
+        query_parameter *item = &asked->items[i];
+        cs_span value;
+        if (!records_option_find(item->name))
+            continue;
+        item->taken = true;
+        if (!cs_span_is(item->name, "key"))
+            query_text(asked, item->name.data, &value);
+        if (asked->status == CS_OK)
+            asked->status = records_option_set(reading, item->name, item->value, asked->error);
+    }
+    return query_check(asked);
+}
+
+static cs_status read_options(const call *c, records_options *reading)
+{
+    const options *settings = c->self->settings;
+    *reading = records_options_default(RECORDS_QUERY);
+    reading->limits = (records_limits){
+        .row_size = settings->max_line,
+        .unpacked_size = settings->max_decompressed,
+        .json_depth = (unsigned)settings->max_json_depth,
+    };
+    query asked = query_parse(c->parameters, c->error);
+    cs_status status = take_options(&asked, reading);
+    query_free(&asked);
+    return status ? status : records_hint_content_type(reading, c->request->content_type, c->error);
+}
+
+static cs_status read_body(const call *c, gathering *g)
+{
+    records_options reading;
+    records_sink sink = {.context = g, .update = gather, .warning = warn};
+    records_reader *reader = NULL;
+    cs_status status = read_options(c, &reading);
+    if (status == CS_OK)
+        status = records_new(&reading, &sink, &reader, c->error);
+    if (status == CS_OK)
+        status = records_feed(reader, c->request->body, c->error);
+    if (status == CS_OK)
+        status = records_finish(reader, c->error);
+    records_free(reader);
+    return status;
+}
+
+static cs_status apply(call *c, const cs_batch *batch)
+{
+    cs_status status = registry_update(call_sketches(c), c->name, batch, c->now_us, c->error);
+    if (status)
+        return status;
+    c->self->traffic[c->via].updates += batch->count;
+    document doc;
+    branch_u64(document_begin(&doc), "applied", batch->count);
+    document_end(&doc, &c->reply->body, NULL);
+    return CS_OK;
+}
+
+cs_status handle_updates(call *c)
+{
+    gathering g = {.for_call = c};
+    cs_status status = read_body(c, &g);
+    if (status == CS_OK) {
+        cs_batch batch = cs_batcher_batch(&g.batcher);
+        status = apply(c, &batch);
+    }
+    cs_batcher_free(&g.batcher);
+    budget_hold(&c->self->buffers, &g.share, 0, NULL);
+    return status;
+}
