@@ -15,7 +15,7 @@
 #include <string.h>
 
 enum {
-    KEYS = 40000,
+    KEYS = 20000,
     DEPTH = 5,
     NARROWEST = 64,
     WIDTHS = 9,
