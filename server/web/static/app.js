@@ -68,7 +68,7 @@ function refreshSketch(sketch, listed) {
 async function refreshBoard() {
   const [{ sketches }, peers] = await Promise.all([get("sketches"), get("peers")]);
   const named = (wanted) => sketches.find(({ name }) => name === wanted);
-  const sketch = named(location.hash.slice(1)) ?? named(watched.name) ?? sketches[0];
+  const sketch = named(location.hash.slice("#/".length)) ?? named(watched.name) ?? sketches[0];
 
   byId("login").hidden = true;
   byId("board").hidden = false;

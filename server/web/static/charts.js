@@ -7,12 +7,14 @@ const MARGIN = { left: 48, right: 10, top: 10, bottom: 24 };
 const LEAST_SPAN_MS = 20000;
 const DAY_MS = 86400000;
 
-// Round values, from zero to `largest` or just past it.
-function ticksUpTo(largest) {
-  const rough = Math.max(largest, 4) / 4;
+// Round values that enclose the range, far enough apart to differ in three digits.
+function ticksAround(least, most) {
+  const rough = Math.max((most - least) / 4, most / 50, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-  return Array.from({ length: Math.ceil((4 * rough) / step) + 1 }, (_, i) => i * step);
+  const first = Math.floor(least / step);
+  const steps = Math.max(1, Math.ceil(most / step) - first);
+  return Array.from({ length: steps + 1 }, (_, i) => (first + i) * step);
 }
 
 function valueAxis(ticks, y, width) {
@@ -37,11 +39,13 @@ export function plot(node, points) {
 
   const last = points.at(-1);
   const start = Math.min(points[0].time, last.time - LEAST_SPAN_MS);
-  const ticks = ticksUpTo(Math.max(...points.map((point) => Number(point.high ?? point.estimate))));
+  const ends = points.flatMap((point) => [point.low, point.high ?? point.estimate].map(Number));
+  const ticks = ticksAround(Math.min(...ends), Math.max(...ends));
+  const [floor, ceiling] = [ticks[0], ticks.at(-1)];
   const across = width - MARGIN.left - MARGIN.right;
   const up = height - MARGIN.top - MARGIN.bottom;
   const x = (time) => MARGIN.left + (across * (time - start)) / (last.time - start);
-  const y = (value) => MARGIN.top + up * (1 - Number(value ?? ticks.at(-1)) / ticks.at(-1));
+  const y = (value) => MARGIN.top + (up * (ceiling - (value ?? ceiling))) / (ceiling - floor);
   const trace = (field) => points.map((point) => `${x(point.time)},${y(point[field])}`);
 
   show(

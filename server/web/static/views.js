@@ -24,7 +24,7 @@ export function list(sketches, rates, chosen) {
   const item = ({ name }) =>
     html(
       "a",
-      { href: `#${name}`, title: name, "aria-current": name === chosen },
+      { href: `#/${name}`, title: name, "aria-current": name === chosen },
       html("span", {}, name),
       html("small", {}, perSecond(rates.get(name))),
     );
