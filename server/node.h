@@ -16,7 +16,8 @@ typedef struct node {
     budget buffers; /* for input that has arrived and is not yet applied */
 
     transport_tally traffic[TRANSPORT_COUNT];
-    struct udp_port *udp; /* NULL when UDP is off */
+    struct channel *channels; /* every TCP connection but HTTP's */
+    struct udp_port *udp;     /* NULL when UDP is off */
     struct peers *links;
 } node;
 

@@ -61,6 +61,7 @@ typedef struct committer {
     uint64_t due_us;
     uint64_t rest_until_us;
 
+    bool closing;
     cs_error failure; /* its status is CS_OK while the disk works */
     commit_tally tally;
 
@@ -81,11 +82,13 @@ bool commit_watch(committer *commits, commit_waiter *waiter, uint64_t progress);
 /* Call this before freeing a waiter. */
 void commit_cancel(committer *commits, commit_waiter *waiter);
 
+/* Refuses changes from now on, so that commit_busy comes to an end. */
+void commit_close(committer *commits);
+
 /* Whether anything waits or is under way. */
 bool commit_busy(const committer *commits);
 
-/* Closes the handles. Once the loop has run dry, commit_finish stores the rest and a snapshot. */
-void commit_stop(committer *commits);
+/* Once nothing is busy: stores the rest and a snapshot, blocking, and closes the handles. */
 cs_status commit_finish(committer *commits, cs_error *error);
 
 #endif

@@ -7,6 +7,12 @@
 #include "server/base/table.h"
 #include "server/store/store.h"
 
+/* The time of a node's last contact with its fleet is stored in steps of this fraction of the
+ * marks' lifetime, and marks are kept for one step longer to make up for it. */
+enum {
+    CONTACT_STEPS = 32
+};
+
 typedef struct registry registry;
 
 /* A name: a sketch, or only the marks of one. Hold it no longer than a turn of the loop. */
@@ -17,6 +23,7 @@ typedef struct entry {
     registry *home;
     uint64_t changed_at; /* the registry's `changes` at its last change */
     uint64_t marked_at;  /* likewise, of its marks */
+    uint64_t mark_us;    /* the latest mark as of then */
     size_t claim;        /* its share of the registry's */
     bool counted;        /* among the registry's sketches */
     bool heading_unsaved;
@@ -41,6 +48,13 @@ struct registry {
     uint64_t claim;         /* bytes, held against --max-memory */
     uint64_t expired_parts; /* that arrived too late */
 };
+
+/* Whether nothing at all is known of the name. */
+static inline bool entry_is_blank(const entry *named)
+{
+    const cs_marks *marks = &named->parts.heading.marks;
+    return marks->alive_us == 0 && marks->reset_us == 0;
+}
 
 void registry_init(registry *sketches, const options *settings);
 
@@ -73,6 +87,10 @@ cs_status registry_check_room(const registry *sketches, const cs_shape *shape, c
 cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shape, uint64_t now_us,
                           bool *created, cs_error *error);
 
+/* The sketch of this name, created with the defaults if need be and if that is on. */
+cs_status registry_obtain(registry *sketches, cs_span name, uint64_t now_us, entry **found,
+                          cs_error *error);
+
 /* An unknown name is created with the defaults, unless that is off or the batch is empty. */
 cs_status registry_update(registry *sketches, cs_span name, const cs_batch *batch, uint64_t now_us,
                           cs_error *error);
@@ -88,11 +106,17 @@ cs_status registry_merge(registry *sketches, cs_span name, const cs_export *file
                          const int64_t *weight, uint64_t now_us, cs_merged *merged,
                          cs_error *error);
 
+/* CS_LIMIT unless there is room to hold an image in a sketch, in place of any other version. */
+cs_status registry_check_image(const entry *named, const cs_image *image, cs_error *error);
+
 /* Leaves all own parts behind: later updates go to new ones. */
 void registry_become_new_writer(registry *sketches);
 
 /* Brings the totals up to date after changing an entry's parts directly. */
 void registry_account(entry *named);
+
+/* Hands every change to the store. */
+void registry_stage(registry *sketches);
 
 /* Expires slots, and forgets old marks. Call it about once a second. */
 void registry_sweep(registry *sketches, uint64_t now_us);
