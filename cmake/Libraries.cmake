@@ -1,0 +1,26 @@
+# The two shared libraries, as users see them whether installed or fetched into their own build.
+
+include(GNUInstallDirs)
+
+add_library(countsketch SHARED $<TARGET_OBJECTS:sketchd_common>)
+target_link_libraries(countsketch PRIVATE m)
+
+# publish_library(NAME FOLDER DESCRIPTION), where FOLDER/include/NAME.h is its header.
+function(publish_library name folder description)
+    add_library(sketchd::${name} ALIAS ${name})
+    set_target_properties(${name} PROPERTIES
+        VERSION ${PROJECT_VERSION}
+        SOVERSION ${PROJECT_VERSION_MAJOR}
+        PUBLIC_HEADER "${PROJECT_SOURCE_DIR}/${folder}/include/${name}.h")
+    target_include_directories(${name} INTERFACE
+        "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>"
+        "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/${folder}/include>")
+
+    # Paths relative to the .pc file stay true under any prefix, even one chosen at install time.
+    set(here "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig")
+    file(RELATIVE_PATH includedir "${here}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+    configure_file(packaging/library.pc.in pkgconfig/${name}.pc @ONLY)
+endfunction()
+
+publish_library(countsketch common "The Count Sketch, with proven intervals")
+publish_library(sketchclient client "Client of sketchd, the Count Sketch daemon")
