@@ -19,10 +19,7 @@ endif()
 
 add_library(sketchclient SHARED)
 target_link_libraries(sketchclient PRIVATE sketchd_client)
-target_include_directories(sketchclient INTERFACE
-    "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>"
-    "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>")
 target_link_options(sketchclient PRIVATE
     "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")
-set_target_properties(sketchclient PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
+set_target_properties(sketchclient PROPERTIES
     LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")

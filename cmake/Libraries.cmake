@@ -5,13 +5,14 @@ include(GNUInstallDirs)
 add_library(countsketch SHARED $<TARGET_OBJECTS:sketchd_common>)
 target_link_libraries(countsketch PRIVATE m)
 
-# publish_library(NAME FOLDER DESCRIPTION), where FOLDER/include/NAME.h is its header.
+# publish_library(NAME FOLDER DESCRIPTION), where FOLDER/include holds its headers.
 function(publish_library name folder description)
+    file(GLOB headers "${folder}/include/*.h")
     add_library(sketchd::${name} ALIAS ${name})
     set_target_properties(${name} PROPERTIES
         VERSION ${PROJECT_VERSION}
         SOVERSION ${PROJECT_VERSION_MAJOR}
-        PUBLIC_HEADER "${PROJECT_SOURCE_DIR}/${folder}/include/${name}.h")
+        PUBLIC_HEADER "${headers}")
     target_include_directories(${name} INTERFACE
         "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>"
         "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/${folder}/include>")
