@@ -1,4 +1,5 @@
 /* The answers, with the clock in the test's hand. */
+#include "common/update.h"
 #include "proto/answers/answers.h"
 #include "proto/json.h"
 #include "tests/unit/failing_alloc.h"
