@@ -6,6 +6,7 @@ foreach(source IN LISTS sources)
     cmake_path(GET source STEM name)
     add_executable(${name} "${source}")
     target_link_libraries(${name} PRIVATE sketchd_proto
+        $<TARGET_NAME_IF_EXISTS:sketchd_answers>
         $<TARGET_NAME_IF_EXISTS:sketchd_records> $<TARGET_NAME_IF_EXISTS:sketchd_store>)
     target_link_options(${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
