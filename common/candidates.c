@@ -124,7 +124,7 @@ static void empty(cs_candidates *set, uint64_t floor)
     set->slots[0] = 1;
     set->count = set->names.size = 0;
     set->floor = floor;
-    set->threshold = floor + floor / SLACK_SHARE;
+    set->threshold = CS_MIN(floor + floor / SLACK_SHARE, INT64_MAX);
 }
 
 void cs_candidates_clear(cs_candidates *set)
@@ -148,16 +148,15 @@ static cs_span name_of(const cs_candidates *set, size_t index)
     return (cs_span){set->names.data + entry->name_offset, entry->name_size};
 }
 
-/* The absolute value of the median over rows, rounded up. A key's cells lie `stride` apart. */
-static uint64_t weigh_cells(const cs_sketch *sketch, const cs_cell *cells, size_t stride)
+/* The absolute value of the median of a key's counters, rounded up. */
+static uint64_t weigh_cells(const cs_sketch *sketch, const cs_cell *cells)
 {
     int64_t sorted[CS_MAX_DEPTH];
     size_t depth = sketch->params.depth;
     sorted[0] = 0;
     for (size_t row = 0; row < depth; row++) {
-        cs_cell cell = cells[row * stride];
-        int64_t value = sketch->counters[row * sketch->params.width + cs_cell_bucket(cell)];
-        value = CS_MAX(value, -INT64_MAX) * (1 - 2 * cs_cell_negative(cell));
+        int64_t value = sketch->counters[row * sketch->params.width + cs_cell_bucket(cells[row])];
+        value = CS_MAX(value, -INT64_MAX) * (1 - 2 * cs_cell_negative(cells[row]));
         for (size_t i = 0; i < row; i++) {
             int64_t lower = CS_MIN(sorted[i], value);
             value = CS_MAX(sorted[i], value);
@@ -173,7 +172,15 @@ static uint64_t weigh(const cs_sketch *sketch, uint64_t id)
 {
     cs_cell cells[CS_MAX_DEPTH];
     cs_hash_cells(&sketch->hash, id, cells);
-    return weigh_cells(sketch, cells, 1);
+    return weigh_cells(sketch, cells);
+}
+
+static uint64_t weigh_in_block(const cs_sketch *sketch, const cs_block *block, size_t i)
+{
+    cs_cell cells[CS_MAX_DEPTH];
+    for (size_t row = 0; row < sketch->params.depth; row++)
+        cells[row] = 2 * block->rows[row].buckets[i] + (block->rows[row].signs[i] < 0);
+    return weigh_cells(sketch, cells);
 }
 
 static size_t count_at_least(const cs_candidates *set, uint64_t weight)
@@ -242,28 +249,69 @@ static void admit(cs_sketch *sketch, uint64_t id, cs_span name)
     set->names.failed = false;
 }
 
-/*
- * Lists the updates that deserve a closer look: those whose counter in one row is above the
- * threshold, unless the key is a member in its home slot. A collision can hide a key in that row,
- * so the rows take turns, and a delta that is heavy by itself always passes. There is no branch
- * here to mispredict.
- */
-static size_t screen(const cs_sketch *sketch, const cs_block *block, size_t row, uint16_t *passed)
+/* Whether |value| > threshold, in one comparison. */
+static inline bool exceeds(int64_t value, uint64_t threshold)
 {
-    const cs_candidates *set = sketch->candidates;
-    const int64_t *counters = sketch->counters + row * sketch->params.width;
-    size_t count = 0;
-    for (size_t i = 0; i < block->count; i++) {
-        uint64_t id = block->ids[i];
-        bool heavy = cs_magnitude(counters[cs_cell_bucket(block->cells[row][i])]) > set->threshold;
-        heavy |= (block->deltas ? cs_magnitude(block->deltas[i]) : 1) > set->threshold;
-        passed[count] = (uint16_t)i;
-        count += heavy & (set->slots[home_slot(id, set->slot_bits)] != id);
-    }
-    return count;
+    return (uint64_t)value + threshold > 2 * threshold;
 }
 
-void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_batch *updates)
+/*
+ * The first sieve lists the updates whose counter in one row exceeds the threshold. A collision
+ * can hide a key in that row, so the rows take turns, and a delta that is heavy by itself always
+ * passes. No sieve has a branch to mispredict.
+ */
+static size_t sieve_by_row(const cs_sketch *sketch, const cs_block *block, size_t row,
+                           uint32_t *restrict list)
+{
+    const int64_t *counters = sketch->counters + row * sketch->params.width;
+    const uint32_t *buckets = block->rows[row].buckets;
+    uint64_t threshold = sketch->candidates->threshold;
+    size_t length = 0;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < block->count; i++) {
+        list[length] = (uint32_t)i;
+        if (block->deltas)
+            length +=
+                (size_t)exceeds(counters[buckets[i]], threshold) | exceeds(block->deltas[i], threshold);
+        else
+            length += exceeds(counters[buckets[i]], threshold);
+    }
+    return length;
+}
+
+/* The second drops the members that sit in their home slots, as most do. */
+static size_t sieve_members(const cs_candidates *set, const cs_block *block,
+                            uint32_t *restrict list, size_t length)
+{
+    size_t left = 0;
+#pragma GCC unroll 4
+    for (size_t n = 0; n < length; n++) {
+        uint64_t id = block->ids[list[n]];
+        list[left] = list[n];
+        left += set->slots[home_slot(id, set->slot_bits)] != id;
+    }
+    return left;
+}
+
+/* The third drops the keys with too few heavy counters for their median to be heavy. */
+static size_t sieve_by_majority(const cs_sketch *sketch, const cs_block *block,
+                                uint32_t *restrict list, size_t length)
+{
+    uint64_t threshold = sketch->candidates->threshold;
+    size_t left = 0;
+    for (size_t n = 0; n < length; n++) {
+        const int64_t *counters = sketch->counters;
+        size_t heavy = 0;
+        for (size_t row = 0; row < sketch->params.depth; row++, counters += sketch->params.width)
+            heavy += exceeds(counters[block->rows[row].buckets[list[n]]], threshold);
+        list[left] = list[n];
+        left += 2 * heavy >= sketch->params.depth;
+    }
+    return left;
+}
+
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char *names,
+                           const cs_unaligned_u16 *sizes)
 {
     cs_candidates *set = sketch->candidates;
     set->unaudited += block->count;
@@ -271,20 +319,19 @@ void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_ba
         audit(sketch);
     set->next_row = set->next_row + 1 < sketch->params.depth ? set->next_row + 1 : 0;
 
-    uint16_t passed[CS_BLOCK_KEYS];
-    size_t count = screen(sketch, block, set->next_row, passed);
-    for (size_t n = 0, skipped = 0, offset = 0; n < count; n++) {
-        size_t i = passed[n];
+    uint32_t list[CS_BLOCK_KEYS];
+    size_t length = sieve_by_row(sketch, block, set->next_row, list);
+    length = sieve_members(set, block, list, length);
+    length = sieve_by_majority(sketch, block, list, length);
+    for (size_t n = 0, skipped = 0; n < length; n++) {
+        size_t i = list[n];
         uint64_t id = block->ids[i];
-        if (is_member(set, id) ||
-            weigh_cells(sketch, &block->cells[0][i], CS_BLOCK_KEYS) <= set->threshold)
+        if (is_member(set, id) || weigh_in_block(sketch, block, i) <= set->threshold)
             continue;
         char digits[CS_DECIMAL_SIZE];
-        for (; !updates->integers && skipped < i; skipped++)
-            offset += updates->sizes[skipped];
-        admit(sketch, id,
-              updates->integers ? cs_key_spell(id, digits)
-                                : (cs_span){updates->text.data + offset, updates->sizes[i]});
+        while (sizes && skipped < i)
+            names += sizes[skipped++];
+        admit(sketch, id, sizes ? (cs_span){names, sizes[i]} : cs_key_spell(id, digits));
     }
 }
 

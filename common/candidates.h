@@ -14,7 +14,9 @@ void cs_candidates_clear(cs_candidates *set);
 size_t cs_candidates_memory(uint32_t top);
 size_t cs_candidates_names_memory(const cs_candidates *set);
 
-/* Admits the heavy keys of a block that a kernel has just added. `updates` holds their names. */
-void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_batch *updates);
+/* Admits the heavy keys of a block that a kernel has just added. Their names lie back to back at
+ * `names`, unless `sizes` is NULL: then they are integers. */
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char *names,
+                           const cs_unaligned_u16 *sizes);
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef COMMON_HASH_H
 #define COMMON_HASH_H
 
-#include "common/bytes.h"
+#include "common/batch.h"
 
 #include <countsketch.h>
 
@@ -34,6 +34,10 @@ void cs_hash_init(cs_hash *hash, const cs_params *params);
 
 /* The integer that `key` spells canonically, or else its XXH3-64. */
 uint64_t cs_key_id(cs_span key, uint64_t seed);
+
+/* The ids of `count` keys, none empty, that lie back to back in `text`. Returns what is left. */
+cs_span cs_key_ids(cs_span text, const cs_unaligned_u16 *sizes, size_t count, uint64_t seed,
+                   uint64_t *ids);
 
 enum {
     CS_DECIMAL_SIZE = 20 /* the digits of UINT64_MAX */

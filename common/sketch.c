@@ -1,4 +1,4 @@
-/* A sketch's life, from new to free. Updates are in update.c, and sums in merge.c. */
+/* A sketch's life, from new to free. See also sketch_update.c and sketch_merge.c. */
 #include "common/sketch.h"
 
 #include "common/candidates.h"
@@ -28,6 +28,7 @@ cs_status cs_sketch_new(const cs_params *params, cs_sketch **sketch, cs_error *e
     }
     cs_pages_make_huge(made->counters, counters_size(made));
     cs_hash_init(&made->hash, params);
+    cs_plan_init(&made->plan, cs_kernel_in_use(), &made->hash);
     *sketch = made;
     return CS_OK;
 }

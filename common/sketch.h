@@ -5,6 +5,7 @@
 #include "common/batch.h"
 #include "common/error.h"
 #include "common/hash.h"
+#include "common/kernels/kernel.h"
 
 typedef struct cs_candidates cs_candidates;
 
@@ -15,6 +16,7 @@ struct cs_sketch {
     cs_candidates *candidates; /* for the top keys; NULL when params.top is 0 */
     size_t checked_updates;    /* that found `bound` too high, since it was last measured */
     cs_hash hash;
+    cs_plan plan;
 };
 
 static inline uint64_t cs_magnitude(int64_t value)

@@ -12,38 +12,22 @@
 
 #include <inttypes.h>
 
-/* Moves up to a block of updates from the front of `rest` into `block`, and returns them. */
-static cs_batch take_block(cs_batch *rest, uint64_t seed, cs_block *block)
+static void apply_unchecked(cs_sketch *sketch, const cs_batch *batch)
 {
-    cs_batch taken = *rest;
-    taken.count = CS_MIN(rest->count, CS_BLOCK_KEYS);
-    if (rest->integers) {
-        memcpy(block->ids, rest->integers, taken.count * sizeof *block->ids);
-        rest->integers += taken.count;
-    } else {
-        for (size_t i = 0; i < taken.count; i++) {
-            block->ids[i] = cs_key_id((cs_span){rest->text.data, rest->sizes[i]}, seed);
-            rest->text = cs_span_skip(rest->text, rest->sizes[i]);
-        }
-        rest->sizes += taken.count;
-    }
-    block->count = taken.count;
-    block->deltas = rest->deltas;
-    if (rest->deltas)
-        rest->deltas += taken.count;
-    rest->count -= taken.count;
-    return taken;
-}
-
-static void apply_unchecked(cs_sketch *sketch, cs_batch rest)
-{
-    const cs_kernel *kernel = cs_kernel_in_use();
+    uint64_t ids[CS_BLOCK_KEYS];
     cs_block block;
-    while (rest.count > 0) {
-        cs_batch updates = take_block(&rest, sketch->params.seed, &block);
-        cs_kernel_add(kernel, &sketch->hash, &block, sketch->counters);
+    cs_span text = batch->text;
+    for (size_t done = 0; done < batch->count; done += CS_BLOCK_KEYS) {
+        const char *names = text.data;
+        const cs_unaligned_u16 *sizes = batch->integers ? NULL : batch->sizes + done;
+        block.count = CS_MIN(batch->count - done, CS_BLOCK_KEYS);
+        block.ids = batch->integers ? batch->integers + done : ids;
+        block.deltas = batch->deltas ? batch->deltas + done : NULL;
+        if (sizes)
+            text = cs_key_ids(text, sizes, block.count, sketch->params.seed, ids);
+        cs_plan_add(&sketch->plan, &sketch->hash, &block, sketch->counters);
         if (sketch->candidates)
-            cs_candidates_observe(sketch, &block, &updates);
+            cs_candidates_observe(sketch, &block, names, sizes);
     }
 }
 
@@ -133,7 +117,7 @@ cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *er
             return apply_checked(sketch, batch, error);
     }
     sketch->bound += weight;
-    apply_unchecked(sketch, *batch);
+    apply_unchecked(sketch, batch);
     return CS_OK;
 }
 

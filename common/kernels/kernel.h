@@ -1,4 +1,7 @@
-/* A kernel adds a block of updates to the counters. Each gives the same result, to the bit. */
+/*
+ * A kernel hashes a block of updates and adds them to the counters. There is one for each
+ * instruction set, and all give the same result, to the bit.
+ */
 #ifndef COMMON_KERNELS_KERNEL_H
 #define COMMON_KERNELS_KERNEL_H
 
@@ -6,24 +9,54 @@
 #include "common/hash.h"
 
 enum {
-    CS_BLOCK_KEYS = 256
+    CS_BLOCK_KEYS = 256,
+    CS_MAX_TERMS = 16 /* products in one row's sum */
 };
 
 typedef struct cs_block {
-    size_t count;
+    size_t count;                   /* 1 to CS_BLOCK_KEYS */
+    const cs_unaligned_u64 *ids;    /* of the keys */
     const cs_unaligned_i64 *deltas; /* NULL when each is 1 */
-    uint64_t ids[CS_BLOCK_KEYS];
-    cs_cell cells[CS_MAX_DEPTH][CS_BLOCK_KEYS]; /* written by the kernel */
+    /* The kernel leaves here where each key went. */
+    struct cs_block_row {
+        _Alignas(64) uint32_t buckets[CS_BLOCK_KEYS];
+        int32_t signs[CS_BLOCK_KEYS]; /* 1 or -1 */
+    } rows[CS_MAX_DEPTH];
 } cs_block;
+
+/* One row's polynomial, recast for a vector kernel as a sum: start + limbs[i] * factors[i]. */
+typedef struct cs_row_sum {
+    uint64_t start;
+    uint64_t factors[CS_MAX_TERMS];
+} cs_row_sum;
 
 typedef struct cs_kernel {
     const char *name;
+    /* Recasts a row's four coefficients. NULL if the kernel takes them as they are. */
+    void (*prepare)(cs_field field, const unsigned __int128 *coefficients, cs_row_sum *sum);
+    void (*add)(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, int64_t *counters);
 } cs_kernel;
 
+extern const cs_kernel cs_kernel_portable, cs_kernel_avx2, cs_kernel_avx512, cs_kernel_ifma;
+
+/* The kernels that this CPU can run, from the portable one to the best; NULL past the last. */
+const cs_kernel *cs_kernel_at(size_t index);
+
+/* The best that passes cs_kernel_verify, unless SKETCHD_KERNEL names another. */
 const cs_kernel *cs_kernel_in_use(void);
 
+/* Whether the kernel agrees with the portable one on a short trial in each field. */
+bool cs_kernel_verify(const cs_kernel *kernel);
+
+/* A kernel, made ready for one hash function. */
+typedef struct cs_plan {
+    const cs_kernel *kernel;
+    cs_row_sum sums[CS_MAX_DEPTH];
+} cs_plan;
+
+void cs_plan_init(cs_plan *plan, const cs_kernel *kernel, const cs_hash *hash);
+
 /* The caller has made sure that no counter can overflow. */
-void cs_kernel_add(const cs_kernel *kernel, const cs_hash *hash, cs_block *block,
-                   int64_t *counters);
+void cs_plan_add(const cs_plan *plan, const cs_hash *hash, cs_block *block, int64_t *counters);
 
 #endif
