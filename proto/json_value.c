@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "proto/json_token.h"
 #include "proto/scan.h"
+#include "proto/utf8.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -13,7 +14,6 @@ enum {
     HIGH_SURROGATE = 0xD800,
     LOW_SURROGATE = 0xDC00,
     SURROGATE_MASK = 0xFC00,
-    MAX_UTF8_SIZE = 4,
     MAX_NUMBER_SIZE = 400 /* the largest double has 309 digits */
 };
 
@@ -159,24 +159,14 @@ json_value json_get(json_value object, const char *name)
     return (json_value){0};
 }
 
-static cs_span encode_utf8(uint32_t code, char out[MAX_UTF8_SIZE])
-{
-    static const uint8_t lead[] = {0, 0x00, 0xC0, 0xE0, 0xF0};
-    size_t size = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
-    for (size_t i = size - 1; i > 0; i--, code >>= 6)
-        out[i] = (char)(0x80 | (code & 0x3F));
-    out[0] = (char)(lead[size] | code);
-    return (cs_span){out, size};
-}
-
 /* Takes a run without escapes, or one escape, from the inside of a string. */
-static cs_span next_piece(cs_span *rest, char scratch[MAX_UTF8_SIZE])
+static cs_span next_piece(cs_span *rest, char scratch[UTF8_MAX_SIZE])
 {
     if (rest->data[0] != '\\')
         return scan_take(rest, scan_for(*rest, '\\'));
     uint32_t code = 0;
     *rest = cs_span_skip(*rest, json_read_escape(*rest, &code));
-    return encode_utf8(code, scratch);
+    return utf8_encode(code, scratch);
 }
 
 static cs_span unquoted(json_value value)
@@ -186,7 +176,7 @@ static cs_span unquoted(json_value value)
 
 size_t json_unescape(json_value value, char *out, size_t capacity)
 {
-    char scratch[MAX_UTF8_SIZE];
+    char scratch[UTF8_MAX_SIZE];
     size_t size = 0;
     for (cs_span rest = unquoted(value); rest.size > 0;) {
         cs_span piece =
@@ -202,7 +192,7 @@ bool json_string_equal(json_value value, cs_span text)
 {
     if (value.type != JSON_STRING)
         return false;
-    char scratch[MAX_UTF8_SIZE];
+    char scratch[UTF8_MAX_SIZE];
     for (cs_span rest = inside(value); rest.size > 0;) {
         cs_span piece = next_piece(&rest, scratch);
         if (piece.size > text.size || !cs_span_equal(piece, scan_take(&text, piece.size)))
@@ -263,7 +253,7 @@ bool json_to_bytes(json_value value, char *out, size_t capacity, size_t *size)
     if (value.type != JSON_STRING)
         return false;
     base64_decoder decoder = {0};
-    char scratch[MAX_UTF8_SIZE];
+    char scratch[UTF8_MAX_SIZE];
     *size = 0;
     for (cs_span rest = inside(value); rest.size > 0;) {
         cs_span piece = next_piece(&rest, scratch);

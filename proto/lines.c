@@ -10,6 +10,7 @@
 #include "proto/names.h"
 #include "proto/scan.h"
 #include "proto/statsd.h"
+#include "proto/utf8.h"
 
 static line_kind check_key(line_decoder *decoder)
 {
@@ -98,7 +99,7 @@ static bool mentions_auth(cs_span line)
 
 static line_kind decode_any(line_decoder *decoder, cs_span line)
 {
-    scan_accept(&line, "\xEF\xBB\xBF"); /* the byte-order mark of a file piped in */
+    scan_accept(&line, UTF8_BOM); /* from a file that is piped in */
     line = scan_trim_start(line);
     cs_span rest = line;
     if (line.size == 0)

@@ -1,0 +1,127 @@
+/*
+ * Whole numbers as people write them: +3, 3.0, 1,200, 1.200,00, 1 200, (3), 1.2E+03.
+ *
+ * A number is read twice, with a point and with a comma for its decimal mark. If only one reading
+ * is well formed, or both agree, that is the number. Both fit "1,200" and "1.200": the first is
+ * 1200 unless semicolons hint at decimal commas, and otherwise the user must say.
+ */
+#include "proto/records/reader.h"
+
+#include "common/text.h"
+#include "proto/decimal.h"
+#include "proto/scan.h"
+
+enum {
+    MAX_NUMBER_SIZE = 96
+};
+
+#define MINUS_SIGN "\xE2\x88\x92"
+
+delta_result delta_parse_plain(cs_span text, int64_t *delta)
+{
+    if (cs_parse_i64(text, delta))
+        return DELTA_OK;
+    decimal number;
+    if (!decimal_parse(text, &number))
+        return DELTA_NOT_A_NUMBER;
+    __int128 whole = number.units / DECIMAL_ONE;
+    if (number.too_large || whole < INT64_MIN || whole > INT64_MAX)
+        return DELTA_TOO_LARGE;
+    *delta = (int64_t)whole;
+    return number.inexact || whole * DECIMAL_ONE != number.units ? DELTA_FRACTION : DELTA_OK;
+}
+
+/* Removes -3, +3, the typographic minus, and the accountants' (3) and 3-. True if negative. */
+static bool take_sign(cs_span *text)
+{
+    if (scan_accept(text, "-") || scan_accept(text, MINUS_SIGN))
+        return true;
+    if (scan_accept(text, "+") || text->size < 2)
+        return false;
+    char last = text->data[text->size - 1];
+    bool negative = last == '-' || (last == ')' && scan_accept(text, "("));
+    text->size -= negative;
+    return negative;
+}
+
+static bool accept_group_mark(cs_span *rest, char decimal_mark)
+{
+    /* The last three are the no-break space, its narrow form, and the typographic apostrophe. */
+    static const char *const marks[] = {" ", "'", "\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x99"};
+    for (size_t i = 0; i < CS_COUNT_OF(marks); i++)
+        if (scan_accept(rest, marks[i]))
+            return true;
+    return scan_accept(rest, decimal_mark == '.' ? "," : ".");
+}
+
+/* Copies the whole part without its marks. Groups are of three digits, or as in 12,34,567. */
+static char *copy_groups(char *out, cs_span *rest, char decimal_mark)
+{
+    cs_span group = scan_digits(rest);
+    bool may_go_on = group.size >= 1 && group.size <= 3 && group.data[0] != '0';
+    out = mempcpy(out, group.data, group.size);
+    bool complete = true;
+    while (accept_group_mark(rest, decimal_mark)) {
+        group = scan_digits(rest);
+        complete = group.size == 3;
+        if (!may_go_on || !(complete || (group.size == 2 && group.data[-1] == ',')))
+            return NULL;
+        out = mempcpy(out, group.data, group.size);
+    }
+    return complete ? out : NULL;
+}
+
+static delta_result parse_with_mark(cs_span text, char decimal_mark, int64_t *delta)
+{
+    char plain[MAX_NUMBER_SIZE + 1] = {take_sign(&text) ? '-' : '+'};
+    char *end = copy_groups(plain + 1, &text, decimal_mark);
+    if (!end)
+        return DELTA_NOT_A_NUMBER;
+    if (text.size > 0 && text.data[0] == decimal_mark) {
+        *end++ = '.';
+        text = cs_span_skip(text, 1);
+    }
+    end = mempcpy(end, text.data, text.size);
+    return delta_parse_plain((cs_span){plain, (size_t)(end - plain)}, delta);
+}
+
+delta_result delta_parse(const records_reader *reader, cs_span text, int64_t *delta)
+{
+    text = scan_trim(text);
+    if (cs_parse_i64(text, delta))
+        return DELTA_OK;
+    if (text.size == 0 || text.size > MAX_NUMBER_SIZE)
+        return DELTA_NOT_A_NUMBER;
+    if (reader->options.decimal_mark)
+        return parse_with_mark(text, reader->options.decimal_mark, delta);
+
+    int64_t other = 0;
+    delta_result with_point = parse_with_mark(text, '.', delta);
+    delta_result with_comma = parse_with_mark(text, ',', &other);
+    if (with_point == DELTA_NOT_A_NUMBER) {
+        *delta = other;
+        return with_comma;
+    }
+    if (with_comma == DELTA_NOT_A_NUMBER || scan_either(text, '.', ',') == text.size)
+        return with_point;
+    bool thousands_comma = scan_for(text, ',') < text.size && reader->table.separator != ';';
+    return thousands_comma ? with_point : DELTA_AMBIGUOUS;
+}
+
+bool delta_accept(records_reader *reader, delta_result result, cs_span text)
+{
+    static const char *const faults[] = {
+        [DELTA_NOT_A_NUMBER] = "is not a number",
+        [DELTA_FRACTION] = "is not a whole number",
+        [DELTA_TOO_LARGE] = "does not fit in 64 bits",
+    };
+    if (result == DELTA_OK)
+        return true;
+    if (text.size == 0)
+        return reader_bad_row(reader, "the delta is empty");
+    if (result != DELTA_AMBIGUOUS)
+        return reader_bad_row(reader, "delta \"%s\" %s", CS_SHOW(text), faults[result]);
+    return reader_bad_row(reader, "delta \"%s\" may have thousands or decimals; give %s or %s",
+                          CS_SHOW(text), OPTION(reader, "decimal", "point"),
+                          OPTION(reader, "decimal", "comma"));
+}
