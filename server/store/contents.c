@@ -5,14 +5,17 @@
 static contents_record *find(const contents *table, cs_span key)
 {
     contents_record *record;
-    HASH_FIND(hh, table->records, key.data, (unsigned)key.size, record);
+    HASH_FIND(hh, table->by_key, key.data, (unsigned)key.size, record);
     return record;
 }
 
-static void release(contents_record *record)
+static bool is_frozen(const contents *table, const contents_record *record)
 {
-    if (--record->owners > 0)
-        return;
+    return table->frozen && record->epoch != table->epoch;
+}
+
+static void free_record(contents_record *record)
+{
     for (size_t i = 0; i < record->length; i++)
         cs_blob_release(record->chain[i]);
     if (record->chain != &record->only_link)
@@ -22,12 +25,18 @@ static void release(contents_record *record)
 
 static contents_record *insert(contents *table, cs_span key)
 {
+    if (table->count == table->capacity) {
+        table->capacity = 2 * table->capacity + 1;
+        table->all = must(reallocarray(table->all, table->capacity, sizeof(contents_record *)));
+    }
     contents_record *record = must_alloc(sizeof *record + key.size);
+    record->index = table->count++;
+    table->all[record->index] = record;
     record->chain = &record->only_link;
-    record->owners = 1;
+    record->epoch = table->epoch;
     record->key_size = (uint8_t)key.size;
     memcpy(record->key, key.data, key.size);
-    HASH_ADD_KEYPTR(hh, table->records, record->key, record->key_size, record);
+    HASH_ADD_KEYPTR(hh, table->by_key, record->key, record->key_size, record);
     table->bytes += key.size;
     table->snapshot_bytes += sizeof(layout_block);
     return record;
@@ -40,14 +49,21 @@ static uint64_t entry_size(const contents_record *record, const cs_blob *link)
 
 static void erase(contents *table, contents_record *record)
 {
-    HASH_DELETE(hh, table->records, record);
+    HASH_DELETE(hh, table->by_key, record);
+    table->all[record->index] = table->all[--table->count];
+    table->all[record->index]->index = record->index;
     table->bytes -= record->key_size;
     table->snapshot_bytes -= sizeof(layout_block);
     for (size_t i = 0; i < record->length; i++) {
         table->bytes -= record->chain[i]->size;
         table->snapshot_bytes -= entry_size(record, record->chain[i]);
     }
-    release(record);
+    if (is_frozen(table, record)) {
+        record->hh.next = table->retired;
+        table->retired = record;
+    } else {
+        free_record(record);
+    }
 }
 
 /* The chain's array doubles whenever its length is a power of two. */
@@ -75,13 +91,10 @@ static contents_record *replace_with_copy(contents *table, contents_record *froz
 
 void contents_free(contents *table)
 {
-    contents_record *record = table->records;
-    HASH_CLEAR(hh, table->records);
-    while (record) {
-        contents_record *next = record->hh.next;
-        release(record);
-        record = next;
-    }
+    HASH_CLEAR(hh, table->by_key);
+    for (size_t i = 0; i < table->count; i++)
+        free_record(table->all[i]);
+    free(table->all);
     *table = (contents){0};
 }
 
@@ -89,7 +102,7 @@ void contents_apply(contents *table, layout_kind kind, cs_span key, cs_blob *val
 {
     contents_record *record = find(table, key);
     if (record && kind == LAYOUT_APPEND) {
-        extend(table, record->owners > 1 ? replace_with_copy(table, record) : record, value);
+        extend(table, is_frozen(table, record) ? replace_with_copy(table, record) : record, value);
         return;
     }
     if (record)
@@ -105,26 +118,32 @@ bool contents_has(const contents *table, cs_span key)
 
 void contents_mark_gap(contents *table)
 {
-    for (contents_record *record = table->records; record; record = record->hh.next)
+    for (size_t i = 0; i < table->count; i++) {
+        contents_record *record = table->all[i];
         if (record->chain[record->length - 1]->size > 0)
             extend(table, record, must(cs_blob_new(cs_span_of(""))));
+    }
 }
 
 contents_frozen contents_freeze(contents *table)
 {
-    size_t capacity = HASH_COUNT(table->records) + 1;
-    contents_frozen frozen = {.records = must_alloc(capacity * sizeof(contents_record *))};
-    for (contents_record *record = table->records; record; record = record->hh.next) {
-        record->owners++;
-        frozen.records[frozen.count++] = record;
-    }
+    size_t size = table->count * sizeof(contents_record *);
+    contents_frozen frozen = {.count = table->count};
+    if (size > 0)
+        frozen.records = memcpy(must(malloc(size)), table->all, size);
+    table->frozen = true;
+    table->epoch++;
     return frozen;
 }
 
-void contents_thaw(contents_frozen *frozen)
+void contents_thaw(contents *table, contents_frozen *frozen)
 {
-    for (size_t i = 0; i < frozen->count; i++)
-        release(frozen->records[i]);
+    while (table->retired) {
+        contents_record *record = table->retired;
+        table->retired = record->hh.next;
+        free_record(record);
+    }
+    table->frozen = false;
     free(frozen->records);
     *frozen = (contents_frozen){0};
 }

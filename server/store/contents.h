@@ -1,8 +1,9 @@
 /*
  * The committed table, in memory.
  *
- * A snapshot reads records on another thread while commits go on. It freezes them, and a change to
- * a frozen record goes to a copy.
+ * A snapshot reads records on another thread while commits go on. It freezes them: a change then
+ * goes to a copy, and the original is retired until the thaw. Freezing begins a new epoch and
+ * copies one array, so it visits no record and barely holds up the loop.
  */
 #ifndef SERVER_STORE_CONTENTS_H
 #define SERVER_STORE_CONTENTS_H
@@ -15,7 +16,8 @@ typedef struct contents_record {
     cs_blob **chain;
     cs_blob *only_link; /* a chain of one needs no array */
     uint32_t length;
-    uint8_t owners; /* the table, a snapshot, or both */
+    uint32_t index; /* in `all` */
+    uint32_t epoch; /* in which it was made */
     uint8_t key_size;
     char key[];
 } contents_record;
@@ -27,9 +29,14 @@ static inline cs_span contents_key(const contents_record *record)
 
 /* Zeroed, it is empty. */
 typedef struct contents {
-    contents_record *records;
-    uint64_t bytes;          /* of keys and values */
-    uint64_t snapshot_bytes; /* what the records would take in a snapshot */
+    contents_record *by_key;
+    contents_record **all;
+    uint32_t count, capacity;
+    uint32_t epoch;
+    bool frozen;
+    contents_record *retired; /* linked through hh.next */
+    uint64_t bytes;           /* of keys and values */
+    uint64_t snapshot_bytes;  /* what the records would take in a snapshot */
 } contents;
 
 void contents_free(contents *table);
@@ -48,7 +55,8 @@ typedef struct contents_frozen {
     size_t count;
 } contents_frozen;
 
+/* One at a time. */
 contents_frozen contents_freeze(contents *table);
-void contents_thaw(contents_frozen *frozen);
+void contents_thaw(contents *table, contents_frozen *frozen);
 
 #endif

@@ -76,7 +76,7 @@ static cs_status rebuild(survey *found, cs_buf *report, cs_error *error)
     if (status == CS_OK)
         status = snapshot_start_over(medium, &found->table, found->last_generation + 1, error);
     if (status == CS_OK)
-        cs_buf_printf(report, "salvaged %u records\n", HASH_COUNT(found->table.records));
+        cs_buf_printf(report, "salvaged %" PRIu32 " records\n", found->table.count);
     return status;
 }
 

@@ -44,6 +44,6 @@ cs_status snapshot_start_over(disk *medium, contents *table, uint64_t generation
         return status;
     contents_frozen frozen = contents_freeze(table);
     status = snapshot_write(medium, &frozen, log.id, error);
-    contents_thaw(&frozen);
+    contents_thaw(table, &frozen);
     return status;
 }

@@ -150,8 +150,8 @@ cs_status store_each(const store *db, cs_span prefix, store_visitor *visit, void
                      cs_error *error)
 {
     cs_status status = CS_OK;
-    for (const contents_record *record = db->table.records; record && status == CS_OK;
-         record = record->hh.next) {
+    for (size_t i = 0; i < db->table.count && status == CS_OK; i++) {
+        const contents_record *record = db->table.all[i];
         cs_span start = {record->key, CS_MIN(record->key_size, prefix.size)};
         if (cs_span_equal(start, prefix))
             status = visit(context, contents_key(record), record->chain, record->length, error);
@@ -250,7 +250,7 @@ static void run_snapshot(store_job *job)
 static void end_snapshot(store_job *job)
 {
     store *db = job->db;
-    contents_thaw(&job->frozen);
+    contents_thaw(&db->table, &job->frozen);
     db->snapshot_under_way = false;
     if (job->outcome.status == CS_OK) {
         db->snapshot_bytes = job->written_bytes;

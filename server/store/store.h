@@ -24,8 +24,8 @@ typedef struct store store;
 cs_status store_open(disk *medium, store **out, cs_error *error);
 void store_close(store *db);
 
-/* Visits each committed record whose key starts with `prefix`, until a visit fails. A visit may
- * stage changes. */
+/* Visits each committed record whose key starts with `prefix`, in no set order, until a visit
+ * fails. A visit may stage changes. */
 typedef cs_status store_visitor(void *context, cs_span key, cs_blob *const *chain, size_t length,
                                 cs_error *error);
 cs_status store_each(const store *db, cs_span prefix, store_visitor *visit, void *context,

@@ -111,7 +111,7 @@ static cs_status read_header(survey *found, survey_file *file, block_reader *rea
                        "use a newer sketchd",
                        found->medium->path, file->name.text, header.version, LAYOUT_VERSION);
 
-    if (intact && !bytes.failed && header.role == file->role) {
+    if (intact && !bytes.failed && header.version == LAYOUT_VERSION && header.role == file->role) {
         file->id = header.id;
         reader->salt = header.id.salt;
     } else {
