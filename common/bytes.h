@@ -45,6 +45,15 @@ static inline cs_span cs_span_skip(cs_span span, size_t count)
     return count ? (cs_span){span.data + count, span.size - count} : span;
 }
 
+/* Takes the first line off `text`, which is not empty, and returns it without its LF. */
+static inline cs_span cs_span_take_line(cs_span *text)
+{
+    const char *end = memchr(text->data, '\n', text->size);
+    cs_span line = {text->data, end ? (size_t)(end - text->data) : text->size};
+    *text = cs_span_skip(*text, line.size + (end != NULL));
+    return line;
+}
+
 /* A zeroed buffer is empty and ready. */
 typedef struct cs_buf {
     char *data;

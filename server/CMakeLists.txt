@@ -1,3 +1,13 @@
+# The state and its storage, which unit tests and fuzzers link without the network.
+pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 file(GLOB sources CONFIGURE_DEPENDS base/*.c store/*.c)
 add_library(sketchd_store STATIC ${sources})
-target_link_libraries(sketchd_store PUBLIC sketchd_proto)
+target_link_libraries(sketchd_store PUBLIC sketchd_proto PkgConfig::UV)
+
+add_subdirectory(web)
+
+pkg_check_modules(SERVER REQUIRED IMPORTED_TARGET libmicrohttpd gnutls)
+file(GLOB sources CONFIGURE_DEPENDS *.c api/*.c net/*.c peer/*.c)
+add_executable(sketchd ${sources})
+target_link_libraries(sketchd PRIVATE
+    sketchd_store sketchd_answers sketchd_records sketchd_web PkgConfig::SERVER)

@@ -183,7 +183,8 @@ static void wake(uv_timer_t *timer)
 static void before_poll(uv_prepare_t *handle)
 {
     committer *commits = handle->data;
-    if (commits->commit.job || !(failing(commits) || state_unsaved(commits->all)))
+    bool wanted = failing(commits) ? !commits->closing : state_unsaved(commits->all);
+    if (commits->commit.job || !wanted)
         return;
     uint64_t now_us = clock_steady_us();
     if (commits->due_us == 0)
@@ -207,12 +208,18 @@ void commit_start(committer *commits, uv_loop_t *loop, state *all)
 void commit_close(committer *commits)
 {
     commits->closing = true;
-    commits->urgent = !failing(commits);
 }
 
-bool commit_busy(const committer *commits)
+void commit_drain(committer *commits)
 {
-    return commits->commit.job || commits->snapshot.job || commits->queues[0] || commits->queues[1];
+    uv_loop_t *loop = commits->timer.loop;
+    while (commits->commit.job || commits->snapshot.job ||
+           (!failing(commits) && state_unsaved(commits->all))) {
+        if (!commits->commit.job && !failing(commits) && state_unsaved(commits->all))
+            begin_commit(commits, clock_steady_us());
+        uv_run(loop, commits->commit.job || commits->snapshot.job ? UV_RUN_ONCE : UV_RUN_NOWAIT);
+    }
+    uv_run(loop, UV_RUN_NOWAIT); /* for the replies that the last commit has released */
 }
 
 static cs_status run_now(store_job *job, cs_error *error)

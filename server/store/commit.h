@@ -82,13 +82,13 @@ bool commit_watch(committer *commits, commit_waiter *waiter, uint64_t progress);
 /* Call this before freeing a waiter. */
 void commit_cancel(committer *commits, commit_waiter *waiter);
 
-/* Refuses changes from now on, so that commit_busy comes to an end. */
+/* Refuses changes from now on. */
 void commit_close(committer *commits);
 
-/* Whether anything waits or is under way. */
-bool commit_busy(const committer *commits);
+/* Runs the loop until all changes are committed and no disk work is under way. */
+void commit_drain(committer *commits);
 
-/* Once nothing is busy: stores the rest and a snapshot, blocking, and closes the handles. */
+/* After draining: stores the rest and a snapshot, blocking, and closes the handles. */
 cs_status commit_finish(committer *commits, cs_error *error);
 
 #endif

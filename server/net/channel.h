@@ -1,0 +1,101 @@
+/*
+ * A TCP connection on the loop: buffering, back-pressure and time-outs, for any protocol.
+ *
+ * It polls the socket and reads for itself, rather than through a libuv stream, which would read a
+ * busy socket 32 times in a row. Here each gets one read a turn, so no sender holds up a query.
+ */
+#ifndef SERVER_NET_CHANNEL_H
+#define SERVER_NET_CHANNEL_H
+
+#include "server/net/sockets.h"
+#include "server/net/wire.h"
+#include "server/node.h"
+
+typedef struct channel channel;
+
+typedef struct channel_protocol {
+    /* Returns how many bytes it has used; the rest come again, with more. `last` says that the
+     * other side has closed in good order. It must stop early once the channel is not listening. */
+    size_t (*receive)(channel *link, cs_span bytes, bool last);
+
+    /* Optional: all output has been handed to the kernel. A protocol that has this paces its own
+     * output; any other is not read from while too much of that is unsent. */
+    void (*drained)(channel *link);
+
+    /* Optional: says why the daemon is hanging up, by adding to the output. */
+    void (*refuse)(channel *link, const cs_error *why);
+
+    /* Optional: frees `owner`. Called once, and never from within another call. */
+    void (*closed)(channel *link);
+} channel_protocol;
+
+struct channel {
+    node *self;
+    const channel_protocol *protocol; /* `receive` may replace it */
+    void *owner;
+    cs_buf out; /* add to it, then call channel_flush unless inside `receive` */
+
+    char address[ENDPOINT_TEXT_SIZE];
+    uint64_t serial;
+    bool inbound;
+    bool patient;   /* a message may take any time to arrive, as long as the channel is not idle */
+    cs_error cause; /* of its closing */
+    uint64_t sent_bytes;
+    uint64_t received_bytes;
+    uint64_t heard_ms; /* by the loop's clock */
+
+    /* The rest is private. */
+    wire line;
+    uv_poll_t poll;
+    int events;
+    cs_buf in;
+    size_t out_sent;
+    size_t share; /* of the node's buffers */
+    uint64_t active_ms;
+    uint64_t waiting_since_ms; /* for the rest of a message, or the end of a hang-up; or 0 */
+    bool paused;
+    bool stalled; /* input is left over from a time when it was not listening */
+    bool receiving;
+    bool input_ended;
+    bool finishing;
+    bool output_ended;
+    bool closing;
+    channel *prev, *next;
+};
+
+/* Takes over a socket that is connected, or connecting. Give it a protocol before returning to
+ * the loop. NULL if libuv cannot poll it. */
+channel *channel_open(node *self, int fd, const endpoint *other);
+
+/* Starts TLS: as the server, or else as a client of `host`, which must outlive the channel. */
+void channel_secure(channel *link, const char *host);
+
+/* False while it is paused, has too much unread output, or is on its way to closing. */
+bool channel_listening(const channel *link);
+size_t channel_unsent(const channel *link);
+void channel_flush(channel *link);
+
+/* Leaves the writing to the next turn of the loop, which then calls `drained`. */
+void channel_flush_later(channel *link);
+
+void channel_pause(channel *link);
+void channel_resume(channel *link);
+
+/* Sends the output, then closes. Input is read and thrown away until the other side closes too,
+ * since closing with any unread would reset the connection and lose that output. */
+void channel_finish(channel *link);
+
+/* Counts an error, lets the protocol say why, and finishes. */
+void channel_refuse(channel *link, const cs_error *why);
+
+/* The `refuse` of the protocols that speak in frames. */
+void channel_refuse_in_frame(channel *link, const cs_error *why);
+
+/* Closes at once. */
+void channel_close(channel *link, const cs_error *why);
+
+/* Hangs up on channels that are idle or too slow. Call it a few times a second. */
+void channels_sweep(node *self);
+void channels_close(node *self);
+
+#endif

@@ -1,0 +1,35 @@
+/* Where lines and batches from the listen port, by TCP or UDP, reach the sketches. */
+#ifndef SERVER_NET_INGEST_H
+#define SERVER_NET_INGEST_H
+
+#include "proto/frame.h"
+#include "proto/lines.h"
+#include "server/node.h"
+
+/* Applies a batch, if changes can be stored, and counts its updates. */
+cs_status ingest_batch(node *self, transport via, cs_span sketch, const cs_batch *batch,
+                       cs_error *error);
+
+/* A sender of lines, and what became of them. */
+typedef struct line_source {
+    node *self;
+    transport via;
+    uint64_t line_number; /* of the last line */
+    uint64_t applied;
+    void (*reject)(struct line_source *source, uint64_t line_number, const cs_error *why);
+} line_source;
+
+/*
+ * Takes the source's next line. Updates to one sketch gather into a batch, which all sources share:
+ * call ingest_flush before returning to the loop. For LINE_AUTH, `token` is set.
+ */
+line_kind ingest_line(line_source *source, cs_span line, cs_span *token);
+void ingest_flush(line_source *source);
+
+/* Counts the source's last line as bad. */
+void ingest_reject(line_source *source, const cs_error *why);
+
+/* Whether input opens with a request that a web page can make a browser send. */
+bool ingest_from_browser(cs_span first_line);
+
+#endif

@@ -1,0 +1,219 @@
+#include "server/peer/peer.h"
+
+#include "server/base/clock.h"
+#include "server/base/log.h"
+
+#include <fnmatch.h>
+#include <inttypes.h>
+
+enum {
+    HEARTBEAT_MS = 1000,
+    SILENCE_MS = 10000,
+    CLOCK_SAMPLES = 3,
+    CLOCK_TOLERANCE_MS = 2000
+};
+
+bool link_carries(const peer *other, cs_span sketch)
+{
+    char name[NAME_MAX_SIZE + 1];
+    memcpy(name, sketch.data, sketch.size);
+    name[sketch.size] = '\0';
+    return fnmatch(other->filter, name, 0) == 0;
+}
+
+static peer_role opposite(peer_role role)
+{
+    if (role == ROLE_PEER)
+        return ROLE_PEER;
+    return role == ROLE_UPSTREAM ? ROLE_DOWNSTREAM : ROLE_UPSTREAM;
+}
+
+void link_greet(peer *other)
+{
+    const state *all = &other->self->all;
+    peer_greeting greeting = {
+        .role = opposite(other->role),
+        .run = all->sketches.writer.run,
+        .time_ms = clock_unix_ms(),
+        .contact_us = all->sketches.sketch_count ? all->contact_us : 0,
+        .max_payload = (uint32_t)other->self->settings->max_frame,
+        .filter = cs_span_of(other->filter),
+    };
+    peer_put_greeting(&other->link->out, &greeting);
+}
+
+/* A delay makes the other clock look slow, so the largest of a few readings is the truest. */
+static void read_clock(peer *other, uint64_t time_ms, bool at_once)
+{
+    int64_t offset_ms = (int64_t)(time_ms - clock_unix_ms());
+    if (other->clock_samples++ == 0 || offset_ms > other->best_offset_ms)
+        other->best_offset_ms = offset_ms;
+    if (!at_once && other->clock_samples < CLOCK_SAMPLES)
+        return;
+    other->clock_samples = 0;
+    other->clock_offset_ms = other->best_offset_ms;
+    if (cs_magnitude(other->clock_offset_ms) > CLOCK_TOLERANCE_MS) {
+        cs_error skew;
+        cs_error_set(&skew, CS_CONFLICT,
+                     "its clock is %" PRIu64 " ms %s this one, which shifts windows and resets",
+                     cs_magnitude(other->clock_offset_ms),
+                     other->clock_offset_ms > 0 ? "ahead of" : "behind");
+        problem_note(other, cs_span_of(""), &skew);
+    }
+}
+
+static cs_status check_greeting(const peer *other, const peer_greeting *greeting, cs_error *error)
+{
+    const registry *sketches = &other->self->all.sketches;
+    if (greeting->run == sketches->writer.run)
+        return cs_fail(error, CS_INVALID, "a daemon cannot be its own peer");
+    if (greeting->contact_us != 0 && greeting->contact_us < sketches->forgotten_us)
+        return cs_fail(error, CS_FORBIDDEN,
+                       "the link is refused: one side was away for longer than --mark-lifetime and "
+                       "could bring deleted sketches back; start that side on an empty directory");
+    return CS_OK;
+}
+
+static cs_status on_greeting(peer *other, cs_span payload, cs_error *error)
+{
+    peer_greeting greeting;
+    cs_status status = peer_read_greeting(payload, &greeting, error);
+    if (status == CS_OK)
+        status = check_greeting(other, &greeting, error);
+    if (status != CS_OK)
+        return status;
+
+    if (!other->dial) {
+        other->role = greeting.role;
+        memcpy(other->filter, greeting.filter.data, greeting.filter.size);
+        link_greet(other);
+    }
+    other->greeted = true;
+    other->max_payload = greeting.max_payload;
+    other->link->patient = true;
+    log_info("peer %s: connected", other->address);
+    problems_clear(other);
+    read_clock(other, greeting.time_ms, true);
+    link_tick(other);
+    return CS_OK;
+}
+
+static cs_status on_heartbeat(peer *other, const peer_message *heartbeat, cs_error *error)
+{
+    (void)error;
+    other->accepted = true;
+    other->self->all.contact_us = clock_unix_us();
+    if (other->dial)
+        other->dial->failures = 0;
+    read_clock(other, heartbeat->time_ms, false);
+    return CS_OK;
+}
+
+static cs_status on_problem(peer *other, const peer_message *message, cs_error *error)
+{
+    (void)error;
+    problem_note(other, message->sketch, &message->problem);
+    return CS_OK;
+}
+
+static cs_status on_message(peer *other, const frame *in, cs_error *error)
+{
+    static cs_status (*const handlers[])(peer *, const peer_message *, cs_error *) = {
+        [FRAME_HEARTBEAT - FRAME_LINK] = on_heartbeat,  [FRAME_OFFER - FRAME_LINK] = inbox_on_offer,
+        [FRAME_ANSWER - FRAME_LINK] = outbox_on_answer, [FRAME_PART - FRAME_LINK] = inbox_on_part,
+        [FRAME_PROBLEM - FRAME_LINK] = on_problem,
+    };
+    peer_message message;
+    cs_status status = peer_read_message(in, &message, error);
+    return status == CS_OK ? handlers[in->type - FRAME_LINK](other, &message, error) : status;
+}
+
+static cs_status on_frame(peer *other, const frame *in, cs_error *error)
+{
+    uint64_t sequence;
+    if (in->type == FRAME_ERROR && frame_read_error(in->payload, &sequence, error)) {
+        channel_close(other->link, error);
+        return CS_OK;
+    }
+    if (other->greeted)
+        return on_message(other, in, error);
+    if (in->type == FRAME_WELCOME)
+        return CS_OK;
+    if (in->type == FRAME_LINK)
+        return on_greeting(other, in->payload, error);
+    return cs_fail(error, CS_INVALID, "a link must open with a LINK frame");
+}
+
+static size_t receive(channel *link, cs_span bytes, bool last)
+{
+    peer *other = link->owner;
+    cs_error error;
+    cs_status status = CS_OK;
+    if (!other->dial)
+        status = rights_check(tokens_rights(&link->self->keys, &other->token), MAY_MANAGE, &error);
+
+    size_t used = 0;
+    while (status == CS_OK && channel_listening(link)) {
+        frame in;
+        frame_result result =
+            frame_decode(cs_span_skip(bytes, used), link->self->settings->max_frame, &in, &error);
+        if (result == FRAME_INCOMPLETE)
+            break;
+        status = result == FRAME_WHOLE ? on_frame(other, &in, &error) : error.status;
+        used += result == FRAME_WHOLE ? in.size : 0;
+    }
+    if (status != CS_OK)
+        channel_refuse(link, &error);
+    else if (last)
+        channel_close(link, NULL);
+    return used;
+}
+
+static void drained(channel *link)
+{
+    outbox_pump(link->owner);
+}
+
+static void closed(channel *link)
+{
+    peer *other = link->owner;
+    if (link->cause.status == CS_OK)
+        cs_error_set(&link->cause, CS_NETWORK, "the connection was closed");
+    outbox_reset(other);
+    if (other->greeted)
+        problems_clear(other);
+    other->sent_bytes += link->sent_bytes;
+    other->received_bytes += link->received_bytes;
+    other->link = NULL;
+    other->greeted = other->accepted = false;
+    if (other->dial) {
+        dialer_failed(other, &link->cause);
+    } else {
+        log_info("peer %s: gone: %s", other->address, link->cause.message);
+        peer_remove(other);
+    }
+}
+
+void link_attach(peer *other, channel *link)
+{
+    static const channel_protocol protocol = {receive, drained, channel_refuse_in_frame, closed};
+    link->protocol = &protocol;
+    link->owner = other;
+    other->link = link;
+    other->heartbeat_ms = 0;
+}
+
+void link_tick(peer *other)
+{
+    channel *link = other->link;
+    uint64_t now_ms = peer_now_ms(other);
+    if (now_ms - link->heard_ms > SILENCE_MS) {
+        cs_error error;
+        cs_error_set(&error, CS_TIMEOUT, "nothing was heard for %d seconds", SILENCE_MS / 1000);
+        channel_close(link, &error);
+    } else if (other->greeted && now_ms >= other->heartbeat_ms && channel_listening(link)) {
+        other->heartbeat_ms = now_ms + HEARTBEAT_MS;
+        peer_put_heartbeat(&link->out, clock_unix_ms());
+        channel_flush_later(link);
+    }
+}

@@ -1,0 +1,120 @@
+/*
+ * One other daemon, as the files of this folder share it.
+ *
+ * A link works in rounds, each way by itself. The sender offers the labels of what has changed
+ * since its last round, the receiver answers with those that it wants, and the sender sends those
+ * parts as fast as the socket takes them. Nothing is queued but names: a slow peer gets a part's
+ * latest version when its turn comes, and a new connection starts by offering everything.
+ *
+ *     dialer.c    connects, and backs off
+ *     link.c      greets, keeps the heartbeat, and dispatches frames
+ *     outbox.c    offers and sends
+ *     inbox.c     answers and merges
+ *     problems.c  remembers what to report
+ */
+#ifndef SERVER_PEER_PEER_H
+#define SERVER_PEER_PEER_H
+
+#include "proto/peer.h"
+#include "server/net/channel.h"
+#include "server/peer/report.h"
+
+typedef struct outbox {
+    /* In terms of the registry's `changes`. */
+    uint64_t offered;
+    uint64_t delivered;
+
+    bool in_round;
+    uint64_t round_ms;
+    uint64_t full_round_ms;
+    uint64_t behind_since_ms; /* 0 while in step */
+    size_t unanswered;
+    cs_buf wanted; /* names and labels */
+    size_t wanted_done;
+
+    /* Only what is committed may leave, so frames wait here for the commit. */
+    cs_buf held;
+    commit_waiter waiter;
+} outbox;
+
+typedef struct dialer {
+    address target;
+    uv_getaddrinfo_t lookup;
+    bool resolving;
+    unsigned failures;
+    unsigned address_turn; /* a name may have several */
+    uint64_t due_ms;
+} dialer;
+
+typedef struct problem_list {
+    peer_problem *items;
+    uint64_t *seen_ms;
+    size_t count;
+} problem_list;
+
+typedef struct peer {
+    node *self;
+    char address[sizeof((address){0}.host) + 8];
+    char filter[PEER_MAX_FILTER_SIZE + 1];
+    peer_role role;
+    dialer *dial; /* NULL for one that came in */
+
+    channel *link; /* NULL between connections */
+    token_digest token;
+    bool greeted;
+    bool accepted; /* it has shown that it accepts this node */
+    uint32_t max_payload;
+    uint64_t heartbeat_ms;
+    uint64_t sent_bytes; /* on earlier connections */
+    uint64_t received_bytes;
+
+    int64_t clock_offset_ms;
+    int64_t best_offset_ms;
+    unsigned clock_samples;
+
+    outbox out;
+    problem_list problems;
+    struct peer *prev, *next;
+} peer;
+
+typedef struct peers {
+    uv_timer_t timer;
+    peer *list;
+    cs_buf token; /* for outgoing links */
+    bool stopped;
+} peers;
+
+static inline uint64_t peer_now_ms(const peer *other)
+{
+    return uv_now(other->self->loop);
+}
+
+void peer_remove(peer *other);
+
+void dialer_tick(peer *other);
+void dialer_failed(peer *other, const cs_error *why);
+
+/* Makes a channel the peer's link. */
+void link_attach(peer *other, channel *link);
+void link_greet(peer *other);
+void link_tick(peer *other);
+bool link_carries(const peer *other, cs_span sketch);
+
+void outbox_tick(peer *other);
+void outbox_pump(peer *other);
+cs_status outbox_on_answer(peer *other, const peer_message *answer, cs_error *error);
+bool outbox_behind(const peer *other);
+void outbox_reset(peer *other);
+
+cs_status inbox_on_offer(peer *other, const peer_message *offer, cs_error *error);
+cs_status inbox_on_part(peer *other, const peer_message *part, cs_error *error);
+
+/* An empty name stands for the whole link. A problem is logged once, and reported until it has not
+ * been noted again for a while. */
+void problem_note(peer *other, cs_span sketch, const cs_error *what);
+void problem_note_fork(peer *other, cs_span sketch);
+void problems_clear(peer *other);
+void problems_tick(peer *other);
+bool problems_with_sketches(const peer *other);
+
+#endif

@@ -1,0 +1,48 @@
+from __future__ import annotations
+
+import gzip
+import os
+import re
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+import pytest
+from harness import Certificate, Daemon, Fleet, release_ports
+
+GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
+
+
+@pytest.fixture
+def fleet(tmp_path: Path) -> Iterator[Fleet]:
+    with Fleet(tmp_path) as daemons:
+        yield daemons
+    release_ports()
+
+
+@pytest.fixture
+def daemon(fleet: Fleet) -> Daemon:
+    """A running daemon with default options."""
+    return fleet.start()
+
+
+@pytest.fixture
+def certificate(tmp_path: Path) -> Certificate:
+    return Certificate.make(tmp_path / "certificate")
+
+
+@pytest.fixture(scope="session")
+def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The words of Debian's dict-gcide: runs of A-Za-z, lower-cased, one a line."""
+    path = tmp_path_factory.mktemp("gcide") / "words.txt"
+    text = gzip.decompress(GCIDE.read_bytes()).lower()
+    path.write_bytes(re.sub(rb"[^a-z]+", b"\n", text).strip() + b"\n")
+    return path
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport() -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """In CI every tool is there, so a test that skips has found a fault."""
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+    return report
