@@ -55,7 +55,7 @@ bool reader_bad_row(records_reader *reader, const char *format, ...)
 
 void reader_warn(records_reader *reader, warning_kind kind, const char *format, ...)
 {
-    if (reader->warned & 1U << kind || !reader->sink.warning)
+    if (reader->warned & 1U << kind || !reader->sink.warning || !reader_ok(reader))
         return;
     reader->warned |= 1U << kind;
     message_text cause;
