@@ -23,3 +23,7 @@ target_link_options(sketchclient PRIVATE
     "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")
 set_target_properties(sketchclient PROPERTIES
     LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/sketchclient.map")
+
+if(SKETCHD_PROGRAMS)
+    add_subdirectory(cli)
+endif()

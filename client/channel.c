@@ -74,24 +74,7 @@ static int connect_tcp(channel *link, const struct addrinfo *target, patience *w
     return code;
 }
 
-static cs_status secure(channel *link, const char *host, patience *wait, cs_error *error)
-{
-    cs_status status = tls_begin(link->tls, link->fd, host, error);
-    short events = 0;
-    while (status == CS_OK) {
-        status = tls_handshake(link->tls, &events, error);
-        if (status != CS_OK || events == 0)
-            break;
-        if (!patience_poll(wait, link->fd, events, UINT64_MAX))
-            status = cs_fail(error, CS_TIMEOUT, "no answer to the TLS handshake");
-    }
-    if (status != CS_OK)
-        channel_close(link);
-    return status;
-}
-
-cs_status channel_open_tcp(channel *link, const address *server, tls_client *tls, patience *wait,
-                           cs_error *error)
+cs_status channel_open_tcp(channel *link, const address *server, patience *wait, cs_error *error)
 {
     struct addrinfo *found;
     cs_status status = resolve(server, SOCK_STREAM, &found, error);
@@ -101,10 +84,23 @@ cs_status channel_open_tcp(channel *link, const address *server, tls_client *tls
     for (const struct addrinfo *target = found; target && code != 0; target = target->ai_next)
         code = connect_tcp(link, target, wait);
     freeaddrinfo(found);
-    if (code != 0)
-        return fail_errno(code, error);
+    return code == 0 ? CS_OK : fail_errno(code, error);
+}
+
+cs_status channel_secure(channel *link, tls_client *tls, const char *host, patience *wait,
+                         cs_error *error)
+{
     link->tls = tls;
-    return tls ? secure(link, server->host, wait, error) : CS_OK;
+    cs_status status = tls_begin(tls, link->fd, host, error);
+    short events = 0;
+    while (status == CS_OK) {
+        status = tls_handshake(tls, &events, error);
+        if (status != CS_OK || events == 0)
+            break;
+        if (!patience_poll(wait, link->fd, events, UINT64_MAX))
+            status = cs_fail(error, CS_TIMEOUT, "no answer to the TLS handshake");
+    }
+    return status;
 }
 
 cs_status channel_open_udp(channel *link, const address *server, cs_error *error)

@@ -17,11 +17,14 @@ typedef struct channel {
     tls_client *tls; /* borrowed; NULL in the clear */
 } channel;
 
-/* Each resolves the host anew. `server` and `tls`, which may be NULL, must outlast the channel. */
-cs_status channel_open_tcp(channel *link, const address *server, tls_client *tls, patience *wait,
-                           cs_error *error);
+/* Each resolves the host anew. */
+cs_status channel_open_tcp(channel *link, const address *server, patience *wait, cs_error *error);
 cs_status channel_open_udp(channel *link, const address *server, cs_error *error);
 void channel_close(channel *link);
+
+/* Starts TLS on a TCP channel. `tls` and `host` must last until it is closed. */
+cs_status channel_secure(channel *link, tls_client *tls, const char *host, patience *wait,
+                         cs_error *error);
 
 /* Writes what the socket takes. What is left must come first in the next write. */
 cs_status channel_write(channel *link, cs_span bytes, size_t *written, cs_error *error);

@@ -14,7 +14,7 @@ enum {
     MIN_MAX_PAYLOAD = 1024
 };
 
-static void disconnect(session *talk)
+void session_disconnect(session *talk)
 {
     channel_close(&talk->link);
     cs_buf_free(&talk->input);
@@ -64,7 +64,7 @@ static cs_status on_ack(session *talk, cs_reader *payload, cs_error *error)
 /* Starts again without an id, and returns how many updates were in doubt. */
 static uint64_t forget_id(session *talk)
 {
-    disconnect(talk);
+    session_disconnect(talk);
     memset(talk->client_id, 0, sizeof talk->client_id);
     return outbox_drop_doubtful(&talk->box);
 }
@@ -128,7 +128,7 @@ static cs_status on_error(session *talk, cs_reader *payload, cs_error *error)
     bool refuses_oldest = talk->phase == SESSION_REGISTERED && talk->box.pending_updates > 0 &&
                           sequence == talk->box.acknowledged_sequence + 1;
     if (refuses_oldest && !is_transient(error->status)) {
-        disconnect(talk);
+        session_disconnect(talk);
         talk->refused_updates =
             outbox_drop_refused(&talk->box, talk->refused_sketch, sizeof talk->refused_sketch);
     }
@@ -186,7 +186,10 @@ static cs_status receive_all(session *talk, cs_error *error)
 
 static cs_status greet(session *talk, cs_error *error)
 {
-    cs_status status = channel_open_tcp(&talk->link, &talk->server, talk->tls, &talk->wait, error);
+    cs_status status = channel_open_tcp(&talk->link, &talk->server, &talk->wait, error);
+    talk->reached = talk->reached || status == CS_OK;
+    if (status == CS_OK && talk->tls)
+        status = channel_secure(&talk->link, talk->tls, talk->server.host, &talk->wait, error);
     if (status != CS_OK)
         return status;
     size_t start = frame_begin(&talk->control, FRAME_HELLO);
@@ -323,7 +326,7 @@ static cs_status drive(session *talk, goal *met, cs_error *error)
         cs_error latest;
         if (attempt(talk, met, &latest) == CS_OK)
             return CS_OK;
-        disconnect(talk);
+        session_disconnect(talk);
         /* Running out of time during a retry says less than the failure that led to it. */
         bool out_of_time = patience_left_ms(&talk->wait) == 0;
         if (!out_of_time || talk->backoff_ms == 0 || cause.status == CS_OK ||
@@ -418,7 +421,7 @@ void session_end(session *talk)
         frame_end(&talk->control, frame_begin(&talk->control, FRAME_UNREGISTER));
         channel_write(&talk->link, cs_buf_span(&talk->control), &(size_t){0}, NULL);
     }
-    disconnect(talk);
+    session_disconnect(talk);
     outbox_free(&talk->box);
     cs_buf_free(&talk->response);
     tls_free(talk->tls);

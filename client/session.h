@@ -33,6 +33,7 @@ typedef struct session {
     size_t max_payload;                      /* 0 until a daemon has welcomed us */
     size_t unpushed_bytes;                   /* put in the outbox since the socket was last tried */
     bool wants_id;                           /* even with nothing to send */
+    bool reached;                            /* something has accepted a connection */
     uint32_t backoff_ms;                     /* 0 unless the last attempt failed */
 
     /* Of the last refusal, for the owner to take and clear. */
@@ -54,6 +55,9 @@ typedef struct session {
 
 /* Gives back the client id, if that needs no waiting, and frees all that the session holds. */
 void session_end(session *talk);
+
+/* Closes the connection. The next call that needs one opens another. */
+void session_disconnect(session *talk);
 
 /* Returns once a daemon has welcomed the session, now or earlier. */
 cs_status session_connect(session *talk, cs_error *error);

@@ -1,0 +1,5 @@
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.c bench/*.c)
+add_executable(sketchctl ${sources})
+target_link_libraries(sketchctl PRIVATE sketchd_client sketchd_records sketchd_answers Threads::Threads)

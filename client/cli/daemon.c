@@ -1,0 +1,171 @@
+#include "client/cli/daemon.h"
+
+#include "client/cli/files.h"
+#include "client/cli/spelling.h"
+#include "client/cli/terminal.h"
+#include "client/client.h"
+#include "client/replies.h"
+#include "client/target.h"
+
+enum {
+    MAX_TOKEN_FILE_SIZE = 1 << 20
+};
+
+/* The first word of the first line that is not blank or a comment: a daemon's token file will do.
+ */
+static const char *find_token(char *text)
+{
+    for (char *line; (line = strsep(&text, "\r\n"));) {
+        line += strspn(line, " \t");
+        line[strcspn(line, " \t")] = '\0';
+        if (*line && *line != '#')
+            return line;
+    }
+    return NULL;
+}
+
+/* Read once, since the file may be a pipe and bench connects many times. */
+static cs_status load_token(invocation *call, cs_error *error)
+{
+    const char *path = call->values[OPT_TOKEN_FILE];
+    if (!path || call->token)
+        return CS_OK;
+    cs_status status = file_read(path, MAX_TOKEN_FILE_SIZE, &call->token_file, error);
+    cs_buf_put_u8(&call->token_file, '\0');
+    if (status != CS_OK)
+        return cs_fail(error, status, "--token-file: %s", error->message);
+    if (call->token_file.failed)
+        return cs_fail_memory(error);
+    call->token = find_token(call->token_file.data);
+    return call->token ? CS_OK : cs_fail(error, CS_INVALID, "%s holds no token", path);
+}
+
+static bool wants_tls(const invocation *call)
+{
+    return has_option(call, OPT_TLS) || has_option(call, OPT_TLS_CA);
+}
+
+static cs_status configure(invocation *call, skc_client *client, cs_error *error)
+{
+    uint64_t timeout_ms = client->talk.wait.timeout_ms;
+    cs_status status = option_duration(call, OPT_TIMEOUT, &timeout_ms, error);
+    skc_set_timeout(client, (uint32_t)CS_MIN(timeout_ms, UINT32_MAX));
+    if (status == CS_OK)
+        status = load_token(call, error);
+    if (status == CS_OK && call->token)
+        status = skc_set_token(client, call->token, error);
+    if (status == CS_OK && wants_tls(call))
+        status = skc_set_tls(client, call->values[OPT_TLS_CA], error);
+    return status;
+}
+
+static void hint_at_connection(invocation *call, const skc_client *client, const cs_error *error)
+{
+    if (error->status == CS_UNAUTHORIZED && !call->token)
+        give_hint(call, "name a file that holds a token with --token-file or SKETCHCTL_TOKEN_FILE");
+    else if (error->status != CS_NETWORK && error->status != CS_TIMEOUT)
+        return;
+    else if (!client->talk.reached)
+        give_hint(call, "is sketchd running there? Start it with 'sketchd', or name another with "
+                        "--server or SKETCHCTL_SERVER");
+    else if (wants_tls(call))
+        give_hint(call,
+                  "the daemon needs TLS on, and a certificate for this host from an authority "
+                  "that the system or --tls-ca trusts");
+    else
+        give_hint(call,
+                  "--server takes the listen port, not the HTTP port; if the daemon uses TLS, "
+                  "add --tls or --tls-ca");
+}
+
+cs_status daemon_connect(invocation *call, skc_client **client, cs_error *error)
+{
+    cs_status status = skc_new(call->values[OPT_SERVER], client, error);
+    if (status != CS_OK)
+        return blame_call(call, cs_fail(error, status, "--server: %s", error->message));
+    status = configure(call, *client, error);
+    if (status == CS_OK && (status = session_connect(&(*client)->talk, error)) != CS_OK)
+        hint_at_connection(call, *client, error);
+    if (status != CS_OK) {
+        skc_free(*client);
+        *client = NULL;
+    }
+    return status;
+}
+
+cs_status daemon_client(invocation *call, cs_error *error)
+{
+    return call->client ? CS_OK : daemon_connect(call, &call->client, error);
+}
+
+void hint_at_sketch(invocation *call, const char *sketch)
+{
+    const skc_description *sketches;
+    size_t count;
+    if (skc_list(call->client, &sketches, &count, NULL) != CS_OK)
+        return;
+    nearest guess = nearest_to(cs_span_of(sketch));
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(sketches[i].name, sketch) == 0)
+            return;
+        if (name_check(cs_span_of(sketches[i].name), NULL) == CS_OK)
+            nearest_consider(&guess, sketches[i].name);
+    }
+    if (guess.word)
+        give_hint(call, "did you mean '%s'?", guess.word);
+    else
+        give_hint(call, "'sketchctl list' shows the daemon's sketches");
+}
+
+static cs_status spell_target(invocation *call, const api_call *request, cs_buf *target,
+                              cs_error *error)
+{
+    cs_status status = CS_OK;
+    if (request->path)
+        cs_buf_printf(target, "%s", request->path);
+    else
+        status = target_put_sketch(target, request->sketch, request->action ? request->action : "",
+                                   error);
+    cs_buf_put(target, request->parameters.data, request->parameters.size);
+    cs_buf_put_u8(target, '\0');
+    return target->failed ? cs_fail_memory(error) : blame_call(call, status);
+}
+
+cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply, cs_error *error)
+{
+    cs_buf target = {0};
+    skc_response response = {0};
+    cs_status status = spell_target(call, request, &target, error);
+    if (status == CS_OK)
+        status = daemon_client(call, error);
+    if (status == CS_OK)
+        status = skc_request(call->client, request->method ? request->method : "GET", target.data,
+                             request->content_type, request->body.data, request->body.size,
+                             &response, error);
+    cs_buf_free(&target);
+    *reply = status == CS_OK ? (cs_span){response.body, response.body_size} : (cs_span){0};
+    if (status == CS_NOT_FOUND && response.http_status && request->sketch)
+        hint_at_sketch(call, request->sketch);
+    return status;
+}
+
+cs_status print_reply(const invocation *call, cs_span reply, printer *print, cs_error *error)
+{
+    json_value answer;
+    cs_status status = reply_parse(reply, &answer, error);
+    if (status != CS_OK)
+        return status;
+    if (!has_option(call, OPT_JSON))
+        return print(answer, error);
+    print_bytes(reply);
+    return CS_OK;
+}
+
+cs_status daemon_show(invocation *call, const api_call *request, printer *print, cs_error *error)
+{
+    cs_span reply;
+    cs_status status = daemon_request(call, request, &reply, error);
+    if (status != CS_OK)
+        return call->client ? blame_call(call, status) : status;
+    return print_reply(call, reply, print, error);
+}

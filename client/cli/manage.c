@@ -1,0 +1,94 @@
+/* create, list, info, reset and delete. */
+#include "client/cli/local.h"
+#include "client/cli/table.h"
+
+static void add_memory(table *grid, json_value description)
+{
+    uint64_t bytes = 0;
+    json_to_u64(json_get(description, "memory_bytes"), &bytes);
+    table_add(grid, spell_size(bytes).text);
+}
+
+static cs_status print_description(json_value answer, cs_error *error)
+{
+    static const char *const fields[] = {"name", "width",  "depth", "seed",    "field",
+                                         "top",  "window", "slots", "updates", "parts"};
+    table grid = {.layout = "ll"};
+    for (size_t i = 0; i < CS_COUNT_OF(fields); i++) {
+        table_titles(&grid, fields[i]);
+        table_add_json(&grid, json_get(answer, fields[i]));
+    }
+    table_titles(&grid, "memory");
+    add_memory(&grid, answer);
+    return table_print(&grid, error);
+}
+
+static cs_status print_list(json_value answer, cs_error *error)
+{
+    static const char *const fields[] = {"name",   "width",   "depth", "field",
+                                         "window", "updates", "parts"};
+    table grid = {.layout = "lrrlrrrr"};
+    table_titles(&grid, "NAME WIDTH DEPTH FIELD WINDOW UPDATES PARTS MEMORY");
+    json_value sketch;
+    for (json_cursor at = json_enter(json_get(answer, "sketches"));
+         json_next_element(&at, &sketch);) {
+        for (size_t i = 0; i < CS_COUNT_OF(fields); i++)
+            table_add_json(&grid, json_get(sketch, fields[i]));
+        add_memory(&grid, sketch);
+    }
+    return table_print(&grid, error);
+}
+
+static cs_status print_done(const char *what, json_value name, cs_error *error)
+{
+    table grid = {.layout = "l"};
+    printf("%s ", what);
+    table_add_json(&grid, name);
+    return table_print(&grid, error);
+}
+
+static cs_status print_reset(json_value answer, cs_error *error)
+{
+    return print_done("reset", json_get(answer, "name"), error);
+}
+
+static cs_status print_deleted(json_value answer, cs_error *error)
+{
+    return print_done("deleted", json_get(answer, "deleted"), error);
+}
+
+cs_status run_create(invocation *call, cs_error *error)
+{
+    cs_buf body = {0};
+    cs_status status = option_shape(call, &body, error);
+    const api_call request = {.method = "PUT",
+                              .sketch = call->operands[0],
+                              .content_type = "application/json",
+                              .body = cs_buf_span(&body)};
+    if (status == CS_OK)
+        status = daemon_show(call, &request, print_description, error);
+    cs_buf_free(&body);
+    return status;
+}
+
+cs_status run_list(invocation *call, cs_error *error)
+{
+    return daemon_show(call, &(api_call){.path = "/v1/sketches"}, print_list, error);
+}
+
+cs_status run_info(invocation *call, cs_error *error)
+{
+    return ask_sketch(call, "", answer_describe, (cs_span){0}, print_description, error);
+}
+
+cs_status run_reset(invocation *call, cs_error *error)
+{
+    const api_call request = {.method = "POST", .sketch = call->operands[0], .action = "/reset"};
+    return daemon_show(call, &request, print_reset, error);
+}
+
+cs_status run_delete(invocation *call, cs_error *error)
+{
+    const api_call request = {.method = "DELETE", .sketch = call->operands[0]};
+    return daemon_show(call, &request, print_deleted, error);
+}

@@ -1,0 +1,82 @@
+/* The command line's options: one table serves the parser and the help. */
+#ifndef CLIENT_CLI_OPTIONS_H
+#define CLIENT_CLI_OPTIONS_H
+
+#include "common/bytes.h"
+
+typedef enum option_id {
+    OPT_SERVER,
+    OPT_TOKEN_FILE,
+    OPT_TLS,
+    OPT_TLS_CA,
+    OPT_TIMEOUT,
+    OPT_JSON,
+    OPT_HELP,
+    OPT_VERSION,
+
+    OPT_WIDTH,
+    OPT_DEPTH,
+    OPT_EPSILON,
+    OPT_DELTA,
+    OPT_SEED,
+    OPT_FIELD,
+    OPT_TOP,
+    OPT_WINDOW,
+    OPT_SLOTS,
+
+    OPT_K,
+    OPT_CONFIDENCE,
+    OPT_LAST,
+    OPT_AGO,
+    OPT_A_LAST,
+    OPT_A_AGO,
+    OPT_B_LAST,
+    OPT_B_AGO,
+    OPT_WEIGHT,
+    OPT_INTERVAL,
+    OPT_ROUNDS,
+
+    OPT_TRANSPORT,
+    OPT_UPDATES,
+    OPT_DISTINCT,
+    OPT_ZIPF,
+    OPT_KEY_SEED,
+    OPT_BATCH,
+    OPT_SKETCHES,
+    OPT_CONNECTIONS,
+    OPT_RATE,
+    OPT_QUERIES,
+    OPT_VERIFY,
+    OPT_PRINT,
+
+    OPT_SKIP_BAD,
+    OPT_QUIET,
+    OPTION_COUNT
+} option_id;
+
+typedef uint64_t option_set;
+
+#define OPTION(id) (UINT64_C(1) << (id))
+#define OPTION_RANGE(first, last) (OPTION((last) + 1) - OPTION(first))
+
+#define GLOBAL_OPTIONS OPTION_RANGE(OPT_SERVER, OPT_VERSION)
+#define SHAPE_OPTIONS OPTION_RANGE(OPT_WIDTH, OPT_SLOTS)
+#define QUERY_OPTIONS OPTION_RANGE(OPT_CONFIDENCE, OPT_AGO)
+#define BENCH_OPTIONS OPTION_RANGE(OPT_TRANSPORT, OPT_PRINT)
+
+/* Stands for all the options of the record reader, which has a table of its own. */
+#define RECORD_OPTIONS OPTION(OPTION_COUNT)
+
+typedef struct option {
+    const char *name;
+    const char *value; /* its placeholder in help; NULL for a switch */
+    const char *help;
+    const char *variable; /* of the environment, or NULL */
+} option;
+
+extern const option option_table[OPTION_COUNT];
+
+/* The id of the option in `among` with that name, or OPTION_COUNT. */
+option_id option_find(cs_span name, option_set among);
+
+#endif

@@ -1,0 +1,244 @@
+/* f2, count, top, compare and history. A daemon and a file give the same JSON, printed here. */
+#include "client/cli/query.h"
+
+#include "client/cli/local.h"
+#include "client/cli/table.h"
+#include "client/replies.h"
+#include "client/target.h"
+
+#include <math.h>
+
+enum {
+    BAR_COLUMNS = 20
+};
+
+static double estimate_of(json_value object)
+{
+    double estimate = 0;
+    json_to_double(json_get(object, "estimate"), &estimate);
+    return estimate;
+}
+
+static spelled spell_time_of(json_value object, const char *name)
+{
+    uint64_t unix_ms = 0;
+    json_to_u64(json_get(object, name), &unix_ms);
+    return spell_time(unix_ms);
+}
+
+/* The time that an answer covers, if its sketch has a window. */
+static void print_period(const char *label, json_value object)
+{
+    if (json_get(object, "from").type == JSON_NUMBER)
+        printf("%sfrom %s to %s\n", label, spell_time_of(object, "from").text,
+               spell_time_of(object, "to").text);
+}
+
+static void add_confidence(table *grid, json_value answer)
+{
+    double confidence = 0;
+    json_to_double(json_get(answer, "confidence"), &confidence);
+    char text[32];
+    snprintf(text, sizeof text, "%.12g%%", 100 * confidence);
+    table_add(grid, text);
+}
+
+static void add_bar(table *grid, double value, double largest)
+{
+    table_add_styled(grid, cs_span_of(spell_bar(fabs(value) / largest, BAR_COLUMNS).text),
+                     value < 0 ? STYLE_LOSS : STYLE_GAIN);
+}
+
+static void add_key(table *grid, json_value item)
+{
+    cs_buf room = {0};
+    cs_key_count entry;
+    if (!cs_buf_reserve(&room, item.text.size))
+        grid->cells.failed = true;
+    else if (reply_read_key_count(item, &room, &entry))
+        table_add_styled(grid, (cs_span){entry.key, entry.key_size}, STYLE_PLAIN);
+    else
+        table_add(grid, "?");
+    cs_buf_free(&room);
+}
+
+/* The key comes last, as in `uniq -c`, since it may be long or hold spaces. */
+static cs_status print_keys(json_value list, const char *title, bool ranked, cs_error *error)
+{
+    table grid = {.layout = ranked ? "rrrll" : "rrrl"};
+    table_titles(&grid, title);
+    table_titles(&grid, ranked ? "LOW HIGH _ KEY" : "LOW HIGH KEY");
+    double largest = 0;
+    json_value item;
+    for (json_cursor at = json_enter(list); json_next_element(&at, &item);) {
+        largest = fmax(largest, fabs(estimate_of(item)));
+        table_add_estimate(&grid, item);
+        if (ranked)
+            add_bar(&grid, estimate_of(item), largest);
+        add_key(&grid, item);
+    }
+    return table_print(&grid, error);
+}
+
+cs_status print_f2(json_value answer, cs_error *error)
+{
+    table grid = {.layout = "rrrr"};
+    print_period("", answer);
+    table_titles(&grid, "F2 LOW HIGH CONFIDENCE");
+    table_add_estimate(&grid, answer);
+    add_confidence(&grid, answer);
+    return table_print(&grid, error);
+}
+
+static cs_status print_counts(json_value answer, cs_error *error)
+{
+    print_period("", answer);
+    return print_keys(json_get(answer, "counts"), "COUNT", false, error);
+}
+
+cs_status print_ranking(json_value answer, cs_error *error)
+{
+    return print_keys(json_get(answer, "top"), "COUNT", true, error);
+}
+
+static cs_status print_top(json_value answer, cs_error *error)
+{
+    print_period("", answer);
+    return print_ranking(answer, error);
+}
+
+static cs_status print_history(json_value answer, cs_error *error)
+{
+    json_value slots = json_get(answer, "slots");
+    json_value slot;
+    double largest = 0;
+    for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);)
+        largest = fmax(largest, estimate_of(json_get(slot, "f2")));
+    table grid = {.layout = "lrrrrl"};
+    table_titles(&grid, "FROM UPDATES F2 LOW HIGH _");
+    for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);) {
+        table_add(&grid, spell_time_of(slot, "from").text);
+        table_add_json(&grid, json_get(slot, "updates"));
+        table_add_estimate(&grid, json_get(slot, "f2"));
+        add_bar(&grid, estimate_of(json_get(slot, "f2")), largest);
+    }
+    return table_print(&grid, error);
+}
+
+static cs_status print_comparison(json_value answer, cs_error *error)
+{
+    static const char *const measures[] = {"inner_product", "distance", "cosine"};
+    print_period("A: ", json_get(answer, "a"));
+    print_period("B: ", json_get(answer, "b"));
+    table grid = {.layout = "lrrrr"};
+    table_titles(&grid, "MEASURE ESTIMATE LOW HIGH CONFIDENCE");
+    for (size_t i = 0; i < CS_COUNT_OF(measures); i++) {
+        table_add(&grid, measures[i]);
+        table_add_estimate(&grid, json_get(answer, measures[i]));
+        add_confidence(&grid, answer);
+    }
+    cs_status status = table_print(&grid, error);
+    json_value changes = json_get(answer, "changes");
+    json_cursor first = json_enter(changes);
+    if (status != CS_OK || !json_next_element(&first, &(json_value){0}))
+        return status;
+    putchar('\n');
+    return print_keys(changes, "A-B", true, error);
+}
+
+void put_query_options(const invocation *call, option_set options, cs_buf *parameters)
+{
+    for (option_id id = OPT_K; id <= OPT_WEIGHT; id++) {
+        if (!(options & OPTION(id)) || !has_option(call, id))
+            continue;
+        char name[16];
+        snprintf(name, sizeof name, "%s", option_table[id].name);
+        for (char *dash; (dash = strchr(name, '-'));)
+            *dash = '_';
+        target_put_parameter(parameters, name, cs_span_of(call->values[id]));
+    }
+}
+
+/* Operands after the sketch are keys. */
+static cs_status query(invocation *call, const char *action, answer_function *answer,
+                       printer *print, cs_error *error)
+{
+    cs_buf parameters = {0};
+    put_query_options(call, call->command->options, &parameters);
+    for (size_t i = 1; i < call->operand_count; i++)
+        target_put_parameter(&parameters, "key", cs_span_of(call->operands[i]));
+    cs_status status = parameters.failed ? cs_fail_memory(error)
+                                         : ask_sketch(call, action, answer,
+                                                      cs_buf_span(&parameters), print, error);
+    cs_buf_free(&parameters);
+    return status;
+}
+
+cs_status run_f2(invocation *call, cs_error *error)
+{
+    return query(call, "/f2", answer_f2, print_f2, error);
+}
+
+cs_status run_count(invocation *call, cs_error *error)
+{
+    return query(call, "/count", answer_count, print_counts, error);
+}
+
+cs_status run_top(invocation *call, cs_error *error)
+{
+    return query(call, "/top", answer_top, print_top, error);
+}
+
+cs_status run_history(invocation *call, cs_error *error)
+{
+    return query(call, "/history", answer_history, print_history, error);
+}
+
+/* When one side is a file, the daemon's side is fetched and both are compared here. */
+static cs_status compare_here(invocation *call, cs_span parameters, cs_error *error)
+{
+    local_sketch sides[2];
+    cs_buf reply = {0};
+    cs_status status = CS_OK;
+    for (size_t i = 0; i < 2; i++) {
+        local_start(&sides[i], call->operands[i]);
+        if (status == CS_OK)
+            status = local_load(call, &sides[i], error);
+    }
+    if (status == CS_OK)
+        status = blame_call(call, answer_compare(&sides[0].subject, &sides[1].subject,
+                                                 without_question_mark(parameters), SIZE_MAX,
+                                                 &reply, error));
+    if (status == CS_OK)
+        status = print_reply(call, cs_buf_span(&reply), print_comparison, error);
+    cs_buf_free(&reply);
+    local_free(&sides[0]);
+    local_free(&sides[1]);
+    return status;
+}
+
+static cs_status compare_there(invocation *call, cs_span parameters, cs_error *error)
+{
+    const api_call request = {.path = "/v1/compare", .parameters = parameters};
+    cs_status status = daemon_show(call, &request, print_comparison, error);
+    for (size_t i = 0; i < 2 && status == CS_NOT_FOUND && call->client && !call->hint[0]; i++)
+        hint_at_sketch(call, call->operands[i]);
+    return status;
+}
+
+cs_status run_compare(invocation *call, cs_error *error)
+{
+    cs_buf parameters = {0};
+    target_put_parameter(&parameters, "a", cs_span_of(call->operands[0]));
+    target_put_parameter(&parameters, "b", cs_span_of(call->operands[1]));
+    put_query_options(call, call->command->options, &parameters);
+    cs_status status;
+    if (parameters.failed)
+        status = cs_fail_memory(error);
+    else if (names_file(call->operands[0]) || names_file(call->operands[1]))
+        status = compare_here(call, cs_buf_span(&parameters), error);
+    else
+        status = compare_there(call, cs_buf_span(&parameters), error);
+    cs_buf_free(&parameters);
+    return status;
+}

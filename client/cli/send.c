@@ -1,0 +1,77 @@
+/* send: rows to the daemon. However it ends, it says how many of them count. */
+#include "client/cli/daemon.h"
+#include "client/cli/feed.h"
+#include "client/cli/interrupt.h"
+#include "client/cli/terminal.h"
+#include "client/client.h"
+
+#include <inttypes.h>
+
+typedef struct daemon_sink {
+    sink base;
+    skc_client *client;
+    const char *sketch;
+} daemon_sink;
+
+static cs_status daemon_put(sink *self, const cs_batch *batch, cs_error *error)
+{
+    daemon_sink *to = (daemon_sink *)self;
+    return client_add_batch(to->client, to->sketch, batch, &(size_t){0}, error);
+}
+
+static cs_status daemon_flush(sink *self, cs_error *error)
+{
+    return skc_flush(((daemon_sink *)self)->client, error);
+}
+
+static uint64_t daemon_applied(const sink *self)
+{
+    return skc_acknowledged(((const daemon_sink *)self)->client);
+}
+
+/* Whether a sink that failed so may have applied more than it knows of. A refusal is certain. */
+static bool leaves_doubt(cs_status status)
+{
+    return status == CS_NETWORK || status == CS_TIMEOUT || status == CS_UNKNOWN_OUTCOME ||
+           status == CS_UNKNOWN_CLIENT || status == CS_CORRUPT || status == CS_NO_MEMORY;
+}
+
+/* Adds to the error where the sketch stands, so that the user can resume from there. */
+static cs_status account(const feed *reading, cs_error *error)
+{
+    uint64_t applied = reading->out->applied(reading->out);
+    uint64_t unconfirmed = reading->put_updates - applied;
+    char doubt[96] = "";
+    char skips[64] = "";
+    if (unconfirmed > 0 && leaves_doubt(error->status))
+        snprintf(doubt, sizeof doubt, ", and up to %" PRIu64 " more may have been", unconfirmed);
+    if (reading->skipped_rows > 0)
+        snprintf(skips, sizeof skips, "; %" PRIu64 " skipped", reading->skipped_rows);
+    cs_status status = error->status;
+    return cs_fail(error, status, "%.360s; %" PRIu64 " %s%s applied%s%s", error->message, applied,
+                   feed_unit(reading), applied == 1 ? " was" : "s were", doubt, skips);
+}
+
+static cs_status send_rows(feed *reading, cs_error *error)
+{
+    interrupt_catch();
+    if (feed_run(reading, error) != CS_OK)
+        return account(reading, error);
+    feed_summarize(reading, reading->call->operands[0]);
+    return CS_OK;
+}
+
+cs_status run_send(invocation *call, cs_error *error)
+{
+    daemon_sink to = {{daemon_put, daemon_flush, daemon_applied}, .sketch = call->operands[0]};
+    feed reading = {.call = call, .out = &to.base};
+    if (check_name(call, error) || feed_check(&reading, error) || daemon_client(call, error))
+        return error->status;
+    to.client = call->client;
+    skc_set_wait_hook(to.client, feed_wait_hook, &reading);
+    cs_status status = send_rows(&reading, error);
+    skc_set_wait_hook(to.client, NULL, NULL);
+    if (status == CS_NOT_FOUND && reading.sink_failed)
+        hint_at_sketch(call, to.sketch);
+    return status;
+}

@@ -1,0 +1,22 @@
+/* Where the updates that are read from files go: to a daemon, into a sketch file, or elsewhere. */
+#ifndef CLIENT_CLI_SINK_H
+#define CLIENT_CLI_SINK_H
+
+#include "common/batch.h"
+#include "common/error.h"
+
+typedef struct sink sink;
+
+/* The first member of each kind of sink. Updates are applied in order, so those that count are
+ * always the first ones put. After a failure there are no more calls but to `applied`. */
+struct sink {
+    cs_status (*put)(sink *self, const cs_batch *batch, cs_error *error);
+
+    /* Returns once all that was put is applied. NULL if `put` does so itself. */
+    cs_status (*flush)(sink *self, cs_error *error);
+
+    /* How many updates are known to be applied. */
+    uint64_t (*applied)(const sink *self);
+};
+
+#endif

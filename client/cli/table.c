@@ -1,0 +1,111 @@
+#include "client/cli/table.h"
+
+#include "common/text.h"
+
+#include <math.h>
+
+enum {
+    COLUMN_GAP = 2
+};
+
+/* Characters, which is near enough: keys, where wide ones turn up, stand in the last column. */
+static size_t width_of(const char *text)
+{
+    size_t width = 0;
+    for (; *text; text++)
+        width += ((uint8_t)*text & 0xC0) != 0x80;
+    return width;
+}
+
+void table_add_styled(table *grid, cs_span text, text_style look)
+{
+    cs_buf_put_u8(&grid->cells, (uint8_t)look);
+    size_t capacity = 4 * text.size + 8; /* enough for all of it, escaped */
+    char *room = cs_buf_reserve(&grid->cells, capacity);
+    if (!room)
+        return;
+    grid->cells.size += strlen(cs_escape(room, capacity, text)) + 1;
+    size_t *width = &grid->widths[grid->count++ % strlen(grid->layout)];
+    *width = CS_MAX(*width, width_of(room));
+}
+
+void table_add(table *grid, const char *text)
+{
+    table_add_styled(grid, cs_span_of(text), STYLE_PLAIN);
+}
+
+void table_titles(table *grid, const char *titles)
+{
+    while (*titles) {
+        cs_span title = {titles, strcspn(titles, " ")};
+        table_add_styled(grid, cs_span_is(title, "_") ? cs_span_of("") : title, STYLE_BOLD);
+        titles += title.size + (titles[title.size] == ' ');
+    }
+}
+
+/* Whole numbers and halves are exact, and keep all their digits. */
+static spelled spell_number(json_value number, double (*round_whole)(double))
+{
+    cs_span text = number.text;
+    bool half = text.size > 2 && cs_span_is(cs_span_skip(text, text.size - 2), ".5");
+    bool whole = !memchr(text.data, '.', text.size) && !memchr(text.data, 'e', text.size);
+    double value;
+    if (whole || half || !json_to_double(number, &value))
+        return spell_digits(text);
+    return spell_real(value, round_whole);
+}
+
+void table_add_json(table *grid, json_value value)
+{
+    char room[CS_MAX_KEY_SIZE];
+    if (value.type == JSON_NUMBER) {
+        table_add(grid, spell_number(value, round).text);
+    } else if (value.type == JSON_NULL || value.type == JSON_ABSENT) {
+        table_add(grid, "-");
+    } else {
+        size_t size = json_unescape(value, room, sizeof room);
+        table_add_styled(grid, (cs_span){room, CS_MIN(size, sizeof room)}, STYLE_PLAIN);
+    }
+}
+
+void table_add_estimate(table *grid, json_value object)
+{
+    json_value low = json_get(object, "low");
+    json_value high = json_get(object, "high");
+    table_add_json(grid, json_get(object, "estimate"));
+    table_add(grid, low.type == JSON_NUMBER ? spell_number(low, floor).text : "-inf");
+    table_add(grid, high.type == JSON_NUMBER ? spell_number(high, ceil).text : "inf");
+}
+
+/* Spaces are owed until text follows them, so that no line ends in any. */
+static void print_cell(const table *grid, size_t column, const char *cell, size_t *owed)
+{
+    text_style look = (text_style)cell[0];
+    const char *text = cell + 1;
+    size_t padding = grid->widths[column] - width_of(text);
+    bool right = grid->layout[column] == 'r';
+    *owed += right ? padding : 0;
+    if (*text) {
+        printf("%*s%s%s%s", (int)*owed, "", look ? style(look) : "", text,
+               look ? style(STYLE_PLAIN) : "");
+        *owed = 0;
+    }
+    *owed += (right ? 0 : padding) + COLUMN_GAP;
+    if (!grid->layout[column + 1]) {
+        putchar('\n');
+        *owed = 0;
+    }
+}
+
+cs_status table_print(table *grid, cs_error *error)
+{
+    bool failed = grid->cells.failed;
+    const char *cell = grid->cells.data;
+    size_t owed = 0;
+    for (size_t i = 0; !failed && i < grid->count; i++) {
+        print_cell(grid, i % strlen(grid->layout), cell, &owed);
+        cell += 1 + strlen(cell + 1) + 1;
+    }
+    cs_buf_free(&grid->cells);
+    return failed ? cs_fail_memory(error) : CS_OK;
+}
