@@ -27,3 +27,6 @@ set_target_properties(sketchclient PROPERTIES
 if(SKETCHD_PROGRAMS)
     add_subdirectory(cli)
 endif()
+if(SKETCHD_TESTS)
+    add_subdirectory(examples)
+endif()

@@ -307,6 +307,14 @@ static bool back_off(session *talk)
     return patience_left_ms(&talk->wait) > 0;
 }
 
+/* A daemon that has never answered is more likely a wrong address than a restart. A limit that
+ * refused no batch is one on connections or buffers, and passes. */
+static bool is_worth_retrying(const session *talk, cs_status status)
+{
+    bool crowded = status == CS_LIMIT && talk->refused_updates == 0;
+    return talk->max_payload > 0 && (is_transient(status) || crowded);
+}
+
 static cs_status report(const session *talk, const cs_error *cause, cs_error *error)
 {
     const char *host = talk->server.host;
@@ -332,7 +340,7 @@ static cs_status drive(session *talk, goal *met, cs_error *error)
         if (!out_of_time || talk->backoff_ms == 0 || cause.status == CS_OK ||
             !is_transient(latest.status))
             cause = latest;
-        if (talk->max_payload == 0 || !is_transient(latest.status) || !back_off(talk))
+        if (!is_worth_retrying(talk, latest.status) || !back_off(talk))
             return report(talk, &cause, error);
     }
 }

@@ -85,7 +85,7 @@ static cs_status fail_unknown(invocation *call, cs_span name, option_set allowed
     if (cs_span_is(name, "token"))
         give_hint(call, "other users can read arguments, so a token goes in --token-file");
     else if (guess.word)
-        give_hint(call, "did you mean --%s?", guess.word);
+        give_hint(call, "did you mean %s%s?", guess.word[1] ? "--" : "-", guess.word);
     return fail_call(call, error, "%s has no option --%s",
                      call->command ? call->command->name : "sketchctl", CS_SHOW(name));
 }

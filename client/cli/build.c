@@ -68,7 +68,7 @@ cs_status run_build(invocation *call, cs_error *error)
         return fail_call(call, error,
                          "the file to write comes first and ends in .sketch; '%s' does not",
                          CS_SHOW(cs_span_of(path)));
-    file_sink to = {.base = {file_put, NULL, file_applied}};
+    file_sink to = {.base = {.put = file_put, .applied = file_applied}};
     feed reading = {.call = call, .out = &to.base};
     local_start(&to.sketch, path);
     cs_status status = create(call, &to.sketch, error);

@@ -10,21 +10,21 @@
 
 static const command commands[] = {
     {"send", "NAME [FILE]...", 1, ANY, INPUT_OPTIONS, run_send,
-     "Send the rows of files, or of standard input, as updates",
+     "Send files, or standard input, as updates",
      "seq 1000 | sketchctl send numbers\n"
      "sketchctl send sales orders.csv --key customer --delta amount\n"
      "tail -F access.log | sketchctl send visitors --format log --key 1\n"},
     {"create", "NAME", 1, 1, SHAPE_OPTIONS, run_create,
-     "Create a sketch; what is not given takes the daemon's default",
+     "Create a sketch of a chosen size or window",
      "sketchctl create clicks --epsilon 0.05 --delta 0.01\n"
      "sketchctl create traffic --window 5m --slots 10\n"},
     {"list", "", 0, 0, 0, run_list, "List the daemon's sketches", "sketchctl list\n"},
     {"info", "SKETCH", 1, 1, 0, run_info, "Show a sketch's parameters and size",
      "sketchctl info clicks\n"
      "sketchctl info monday.sketch\n"},
-    {"reset", "NAME", 1, 1, 0, run_reset, "Zero a sketch, on the daemon and all its peers",
+    {"reset", "NAME", 1, 1, 0, run_reset, "Zero a sketch, on the daemon and its peers",
      "sketchctl reset clicks\n"},
-    {"delete", "NAME", 1, 1, 0, run_delete, "Delete a sketch, on the daemon and all its peers",
+    {"delete", "NAME", 1, 1, 0, run_delete, "Delete a sketch, on the daemon and its peers",
      "sketchctl delete clicks\n"},
     {"f2", "SKETCH", 1, 1, QUERY_OPTIONS, run_f2, "Estimate the sum of the squares of all counts",
      "sketchctl f2 clicks --confidence 0.999\n"
@@ -37,7 +37,7 @@ static const command commands[] = {
      "sketchctl top clicks -k 20\n"
      "sketchctl top traffic --last 30s\n"},
     {"compare", "A B", 2, 2, OPTION_RANGE(OPT_K, OPT_B_AGO), run_compare,
-     "Compare two sketches, and show the keys that differ most",
+     "Compare two sketches, and show what differs most",
      "sketchctl compare orders customers\n"
      "sketchctl compare clicks monday.sketch\n"
      "sketchctl compare traffic traffic --last 1m --b-ago 1m\n"},
@@ -52,7 +52,7 @@ static const command commands[] = {
      "sketchctl export clicks monday.sketch\n"
      "sketchctl export clicks - | gzip > monday.sketch.gz\n"},
     {"merge", "NAME FILE...", 2, ANY, OPTION(OPT_WEIGHT), run_merge,
-     "Merge sketch files into a sketch; a repeat changes nothing",
+     "Merge sketch files; a repeat changes nothing",
      "sketchctl merge week monday.sketch tuesday.sketch\n"
      "sketchctl merge week monday.sketch --weight -1\n"},
     {"build", "OUT.sketch [FILE]...", 1, ANY, INPUT_OPTIONS | SHAPE_BESIDE_RECORDS, run_build,
@@ -62,7 +62,7 @@ static const command commands[] = {
     {"peers", "", 0, 0, 0, run_peers, "Show the daemon's peers and their problems",
      "sketchctl peers\n"},
     {"bench", "NAME [FILE]...", 1, ANY, BENCH_OPTIONS | RECORD_OPTIONS | SHAPE_BESIDE_RECORDS,
-     run_bench, "Load a sketch with integers, or with files' rows, and time the daemon",
+     run_bench, "Load the daemon with updates, and time it",
      "sketchctl bench load --updates 100000000 --zipf 1.1 --verify\n"
      "sketchctl bench load words.txt --transport lines\n"
      "sketchctl bench load --sketches 100 --connections 100 --queries 1000\n"},

@@ -13,27 +13,29 @@ typedef struct daemon_sink {
     const char *sketch;
 } daemon_sink;
 
+/* The client holds on to every update in doubt, unless the daemon has forgotten its id. */
+static cs_status note_outcome(daemon_sink *to, cs_status status)
+{
+    to->base.refused =
+        status != CS_OK && status != CS_UNKNOWN_CLIENT && skc_pending(to->client) == 0;
+    return status;
+}
+
 static cs_status daemon_put(sink *self, const cs_batch *batch, cs_error *error)
 {
     daemon_sink *to = (daemon_sink *)self;
-    return client_add_batch(to->client, to->sketch, batch, &(size_t){0}, error);
+    return note_outcome(to, client_add_batch(to->client, to->sketch, batch, &(size_t){0}, error));
 }
 
 static cs_status daemon_flush(sink *self, cs_error *error)
 {
-    return skc_flush(((daemon_sink *)self)->client, error);
+    daemon_sink *to = (daemon_sink *)self;
+    return note_outcome(to, skc_flush(to->client, error));
 }
 
 static uint64_t daemon_applied(const sink *self)
 {
     return skc_acknowledged(((const daemon_sink *)self)->client);
-}
-
-/* Whether a sink that failed so may have applied more than it knows of. A refusal is certain. */
-static bool leaves_doubt(cs_status status)
-{
-    return status == CS_NETWORK || status == CS_TIMEOUT || status == CS_UNKNOWN_OUTCOME ||
-           status == CS_UNKNOWN_CLIENT || status == CS_CORRUPT || status == CS_NO_MEMORY;
 }
 
 /* Adds to the error where the sketch stands, so that the user can resume from there. */
@@ -43,7 +45,7 @@ static cs_status account(const feed *reading, cs_error *error)
     uint64_t unconfirmed = reading->put_updates - applied;
     char doubt[96] = "";
     char skips[64] = "";
-    if (unconfirmed > 0 && leaves_doubt(error->status))
+    if (unconfirmed > 0 && !reading->out->refused)
         snprintf(doubt, sizeof doubt, ", and up to %" PRIu64 " more may have been", unconfirmed);
     if (reading->skipped_rows > 0)
         snprintf(skips, sizeof skips, "; %" PRIu64 " skipped", reading->skipped_rows);
@@ -63,7 +65,8 @@ static cs_status send_rows(feed *reading, cs_error *error)
 
 cs_status run_send(invocation *call, cs_error *error)
 {
-    daemon_sink to = {{daemon_put, daemon_flush, daemon_applied}, .sketch = call->operands[0]};
+    daemon_sink to = {.base = {.put = daemon_put, .flush = daemon_flush, .applied = daemon_applied},
+                      .sketch = call->operands[0]};
     feed reading = {.call = call, .out = &to.base};
     if (check_name(call, error) || feed_check(&reading, error) || daemon_client(call, error))
         return error->status;

@@ -17,6 +17,9 @@ struct sink {
 
     /* How many updates are known to be applied. */
     uint64_t (*applied)(const sink *self);
+
+    /* Set with a failure that leaves no doubt: no more were applied than that. */
+    bool refused;
 };
 
 #endif

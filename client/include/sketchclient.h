@@ -21,7 +21,7 @@ extern "C" {
 typedef struct skc_client skc_client;
 
 /* `server` is HOST, HOST:PORT or [IPV6]:PORT; NULL means 127.0.0.1:7061. The first call that needs
- * the daemon connects, and fails at once if none answers. */
+ * the daemon connects, and fails at once if none answers. A failure here sets `*client` to NULL. */
 CS_API cs_status skc_new(const char *server, skc_client **client, cs_error *error);
 
 /* Drops the updates that are not yet acknowledged: call skc_flush first. */

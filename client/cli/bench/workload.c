@@ -97,7 +97,7 @@ static cs_status read_pool(workload *load, invocation *call, cs_error *error)
         if (has_option(call, id))
             return fail_call(call, error, "--%s is for drawn keys, and these come from files",
                              option_table[id].name);
-    pool_sink to = {{pool_put, NULL, pool_applied}, &load->pool};
+    pool_sink to = {{.put = pool_put, .applied = pool_applied}, &load->pool};
     feed reading = {.call = call, .out = &to.base};
     if (feed_check(&reading, error) || feed_run(&reading, error))
         return error->status;
