@@ -1,0 +1,9 @@
+if(NOT TARGET sketchd_store)
+    return()
+endif()
+
+add_library(sim_node STATIC sim_node.c)
+target_link_libraries(sim_node PUBLIC sim_disk unit_main)
+
+unit_test(fleet sim_node)
+unit_test(journal sim_node)
