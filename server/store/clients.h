@@ -10,7 +10,7 @@
 #include "proto/frame.h"
 #include "server/base/options.h"
 #include "server/base/table.h"
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 
 typedef struct client_id {
     char bytes[FRAME_CLIENT_ID_SIZE];

@@ -8,7 +8,7 @@
 #define SERVER_STORE_RECEIPTS_H
 
 #include "server/base/options.h"
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 
 /* A 128-bit hash. */
 typedef struct receipt_key {

@@ -2,7 +2,7 @@
 #ifndef SERVER_STORE_RECORD_H
 #define SERVER_STORE_RECORD_H
 
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 
 /* The first byte of a key. */
 typedef enum record_kind {

@@ -5,7 +5,7 @@
 #include "common/merge.h"
 #include "server/base/options.h"
 #include "server/base/table.h"
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 
 /* The time of a node's last contact with its fleet is stored in steps of this fraction of the
  * marks' lifetime, and marks are kept for one step longer to make up for it. */

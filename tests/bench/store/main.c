@@ -4,8 +4,8 @@
  */
 #include "server/base/clock.h"
 #include "server/base/memory.h"
-#include "server/store/datafile.h"
-#include "server/store/store.h"
+#include "server/store/table/datafile.h"
+#include "server/store/table/store.h"
 
 #include <malloc.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #ifndef TESTS_UNIT_STORE_HELPERS_H
 #define TESTS_UNIT_STORE_HELPERS_H
 
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 #include "tests/unit/store/sim_disk.h"
 #include "tests/unit/unit.h"
 

@@ -8,7 +8,7 @@
 #ifndef TESTS_UNIT_STORE_SIM_DISK_H
 #define TESTS_UNIT_STORE_SIM_DISK_H
 
-#include "server/store/disk.h"
+#include "server/store/table/disk.h"
 
 #define SIM_DISK_FOREVER UINT32_MAX
 

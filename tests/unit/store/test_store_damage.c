@@ -1,6 +1,6 @@
 /* Telling damage from a torn tail, and salvage. */
 #include "server/base/memory.h"
-#include "server/store/layout.h"
+#include "server/store/table/layout.h"
 #include "tests/unit/store/helpers.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "server/store/datafile.h"
+#include "server/store/table/datafile.h"
 
 #include "common/text.h"
 #include "server/base/memory.h"

@@ -1,4 +1,4 @@
-#include "server/store/contents.h"
+#include "server/store/table/contents.h"
 
 #include <stdlib.h>
 

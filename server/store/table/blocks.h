@@ -1,9 +1,9 @@
 /* Writing and reading the blocks of one file. Failures are remembered by the datafile. */
-#ifndef SERVER_STORE_BLOCKS_H
-#define SERVER_STORE_BLOCKS_H
+#ifndef SERVER_STORE_TABLE_BLOCKS_H
+#define SERVER_STORE_TABLE_BLOCKS_H
 
-#include "server/store/datafile.h"
-#include "server/store/layout.h"
+#include "server/store/table/datafile.h"
+#include "server/store/table/layout.h"
 
 enum {
     BLOCK_WRITER_BUFFER_SIZE = 64 << 10,

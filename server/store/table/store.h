@@ -7,11 +7,11 @@
  *
  * Everything is called from one thread, except store_job_run.
  */
-#ifndef SERVER_STORE_STORE_H
-#define SERVER_STORE_STORE_H
+#ifndef SERVER_STORE_TABLE_STORE_H
+#define SERVER_STORE_TABLE_STORE_H
 
 #include "common/error.h"
-#include "server/store/disk.h"
+#include "server/store/table/disk.h"
 
 enum {
     STORE_MAX_KEY_SIZE = 255

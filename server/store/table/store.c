@@ -5,12 +5,12 @@
  * go to a new generation of the log. Making one is disk work, which falls to whichever job runs
  * first: the snapshot or the next commit.
  */
-#include "server/store/store.h"
+#include "server/store/table/store.h"
 
-#include "server/store/blocks.h"
-#include "server/store/snapshot.h"
-#include "server/store/survey.h"
-#include "server/store/wal.h"
+#include "server/store/table/blocks.h"
+#include "server/store/table/snapshot.h"
+#include "server/store/table/survey.h"
+#include "server/store/table/wal.h"
 
 #include <pthread.h>
 #include <stdlib.h>

@@ -16,8 +16,8 @@
  *
  * The structures have no padding, and are copied to and from the disk as they are.
  */
-#ifndef SERVER_STORE_LAYOUT_H
-#define SERVER_STORE_LAYOUT_H
+#ifndef SERVER_STORE_TABLE_LAYOUT_H
+#define SERVER_STORE_TABLE_LAYOUT_H
 
 #include "common/bytes.h"
 

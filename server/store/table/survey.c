@@ -1,6 +1,6 @@
-#include "server/store/survey.h"
+#include "server/store/table/survey.h"
 
-#include "server/store/blocks.h"
+#include "server/store/table/blocks.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -4,10 +4,10 @@
  * Like a buffer, an open file remembers its first failure and ignores every call after it, so that
  * "write, sync, rename" reads as a plain list with one check at the end.
  */
-#ifndef SERVER_STORE_DATAFILE_H
-#define SERVER_STORE_DATAFILE_H
+#ifndef SERVER_STORE_TABLE_DATAFILE_H
+#define SERVER_STORE_TABLE_DATAFILE_H
 
-#include "server/store/disk.h"
+#include "server/store/table/disk.h"
 
 #define SNAPSHOT_NAME "snapshot"
 #define SNAPSHOT_DRAFT_NAME "snapshot.tmp"

@@ -1,7 +1,7 @@
-#include "server/store/wal.h"
+#include "server/store/table/wal.h"
 
 #include "server/base/random.h"
-#include "server/store/blocks.h"
+#include "server/store/table/blocks.h"
 
 enum {
     PROBE_PIECE_SIZE = 64 << 10,

@@ -1,4 +1,4 @@
-#include "server/store/blocks.h"
+#include "server/store/table/blocks.h"
 
 #include "server/base/memory.h"
 

@@ -1,8 +1,8 @@
-#include "server/store/snapshot.h"
+#include "server/store/table/snapshot.h"
 
 #include "server/base/random.h"
-#include "server/store/blocks.h"
-#include "server/store/wal.h"
+#include "server/store/table/blocks.h"
+#include "server/store/table/wal.h"
 
 /* A block for each record, so that damage to one costs no other. */
 static void write_record(block_writer *writer, const contents_record *record)

@@ -2,11 +2,11 @@
  * Reading a data directory without changing it: the one reader behind opening, checking and
  * salvage. It loads every intact block, and notes all damage on its way.
  */
-#ifndef SERVER_STORE_SURVEY_H
-#define SERVER_STORE_SURVEY_H
+#ifndef SERVER_STORE_TABLE_SURVEY_H
+#define SERVER_STORE_TABLE_SURVEY_H
 
-#include "server/store/contents.h"
-#include "server/store/datafile.h"
+#include "server/store/table/contents.h"
+#include "server/store/table/datafile.h"
 
 typedef struct survey_file {
     datafile_name name;

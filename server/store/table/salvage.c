@@ -4,9 +4,9 @@
  * Salvage takes effect in the one rename that publishes its snapshot. Until then it only adds
  * files, so after a crash the directory is either mended or as damaged as it was.
  */
-#include "server/store/snapshot.h"
-#include "server/store/store.h"
-#include "server/store/survey.h"
+#include "server/store/table/snapshot.h"
+#include "server/store/table/store.h"
+#include "server/store/table/survey.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,5 +1,5 @@
 /* A real directory. It holds two descriptors: its own, and that of the empty file `lock`. */
-#include "server/store/disk.h"
+#include "server/store/table/disk.h"
 
 #include "server/base/memory.h"
 

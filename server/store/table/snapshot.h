@@ -1,9 +1,9 @@
 /* Writing the whole table as one file, which takes the place of the logs behind it. */
-#ifndef SERVER_STORE_SNAPSHOT_H
-#define SERVER_STORE_SNAPSHOT_H
+#ifndef SERVER_STORE_TABLE_SNAPSHOT_H
+#define SERVER_STORE_TABLE_SNAPSHOT_H
 
-#include "server/store/contents.h"
-#include "server/store/disk.h"
+#include "server/store/table/contents.h"
+#include "server/store/table/disk.h"
 
 /* Atomically replaces the snapshot with `frozen`, to be followed by the log `next`, which must be
  * durable already. Then removes the older logs. A failure leaves no draft behind. */

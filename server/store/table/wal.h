@@ -5,11 +5,11 @@
  * disk: Linux marks pages clean when it fails to write them, so a second sync would prove nothing.
  * The log is therefore cut back to its last commit, and takes no more until that cut is durable.
  */
-#ifndef SERVER_STORE_WAL_H
-#define SERVER_STORE_WAL_H
+#ifndef SERVER_STORE_TABLE_WAL_H
+#define SERVER_STORE_TABLE_WAL_H
 
-#include "server/store/datafile.h"
-#include "server/store/layout.h"
+#include "server/store/table/datafile.h"
+#include "server/store/table/layout.h"
 
 /* One change of a commit, in a utlist list. */
 typedef struct wal_change {

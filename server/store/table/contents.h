@@ -5,11 +5,11 @@
  * goes to a copy, and the original is retired until the thaw. Freezing begins a new epoch and
  * copies one array, so it visits no record and barely holds up the loop.
  */
-#ifndef SERVER_STORE_CONTENTS_H
-#define SERVER_STORE_CONTENTS_H
+#ifndef SERVER_STORE_TABLE_CONTENTS_H
+#define SERVER_STORE_TABLE_CONTENTS_H
 
 #include "server/base/table.h"
-#include "server/store/layout.h"
+#include "server/store/table/layout.h"
 
 typedef struct contents_record {
     UT_hash_handle hh;

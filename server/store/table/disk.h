@@ -1,6 +1,6 @@
 /* The files of one directory, behind an interface that tests can make fail. */
-#ifndef SERVER_STORE_DISK_H
-#define SERVER_STORE_DISK_H
+#ifndef SERVER_STORE_TABLE_DISK_H
+#define SERVER_STORE_TABLE_DISK_H
 
 #include "common/error.h"
 
