@@ -179,7 +179,7 @@ static uint64_t weigh_in_block(const cs_sketch *sketch, const cs_block *block, s
 {
     cs_cell cells[CS_MAX_DEPTH];
     for (size_t row = 0; row < sketch->params.depth; row++)
-        cells[row] = 2 * block->rows[row].buckets[i] + (block->rows[row].signs[i] < 0);
+        cells[row] = cs_cell_of(block->rows[row].buckets[i], block->rows[row].signs[i] < 0);
     return weigh_cells(sketch, cells);
 }
 
@@ -223,8 +223,7 @@ static void prune(cs_sketch *sketch)
     }
 }
 
-/* Prunes if most members seem to have fallen below the floor. */
-static void audit(cs_sketch *sketch)
+void cs_candidates_audit(cs_sketch *sketch)
 {
     cs_candidates *set = sketch->candidates;
     set->unaudited = 0;
@@ -271,8 +270,8 @@ static size_t sieve_by_row(const cs_sketch *sketch, const cs_block *block, size_
     for (size_t i = 0; i < block->count; i++) {
         list[length] = (uint32_t)i;
         if (block->deltas)
-            length +=
-                (size_t)exceeds(counters[buckets[i]], threshold) | exceeds(block->deltas[i], threshold);
+            length += (size_t)exceeds(counters[buckets[i]], threshold) |
+                      exceeds(block->deltas[i], threshold);
         else
             length += exceeds(counters[buckets[i]], threshold);
     }
@@ -316,7 +315,7 @@ void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char 
     cs_candidates *set = sketch->candidates;
     set->unaudited += block->count;
     if (block->deltas || set->unaudited >= CS_BLOCK_KEYS)
-        audit(sketch);
+        cs_candidates_audit(sketch);
     set->next_row = set->next_row + 1 < sketch->params.depth ? set->next_row + 1 : 0;
 
     uint32_t list[CS_BLOCK_KEYS];
@@ -345,7 +344,7 @@ void cs_sketch_nominate(cs_sketch *sketch, cs_span key)
         return;
     uint64_t weight = weigh(sketch, id);
     if (weight <= set->threshold)
-        audit(sketch);
+        cs_candidates_audit(sketch);
     if (weight > set->threshold)
         admit(sketch, id, key);
 }

@@ -14,6 +14,9 @@ void cs_candidates_clear(cs_candidates *set);
 size_t cs_candidates_memory(uint32_t top);
 size_t cs_candidates_names_memory(const cs_candidates *set);
 
+/* Lowers the bar for admission if most members seem to have faded. */
+void cs_candidates_audit(cs_sketch *sketch);
+
 /* Admits the heavy keys of a block that a kernel has just added. Their names lie back to back at
  * `names`, unless `sizes` is NULL: then they are integers. */
 void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char *names,

@@ -11,6 +11,8 @@
 
 #include "common/kernels/field.h"
 
+#include <countsketch_mersenne.h>
+
 uint64_t cs_splitmix64(uint64_t *state)
 {
     uint64_t z = *state += 0x9E3779B97F4A7C15;
@@ -21,13 +23,14 @@ uint64_t cs_splitmix64(uint64_t *state)
 
 static u128 draw_element(cs_field field, uint64_t *state)
 {
-    for (;;) {
-        uint64_t draw = cs_splitmix64(state);
-        u128 element =
-            field == CS_M61 ? draw >> 3 : draw | (u128)(cs_splitmix64(state) >> 39) << 64;
-        if (element != ((u128)1 << field) - 1)
-            return element;
+    u128 in_m89;
+    uint64_t in_m61;
+    if (field == CS_M89) {
+        cs_m89_draw(&in_m89, 1, state);
+        return in_m89;
     }
+    cs_m61_draw(&in_m61, 1, state);
+    return in_m61;
 }
 
 void cs_hash_init(cs_hash *hash, const cs_params *params)
@@ -42,6 +45,8 @@ void cs_hash_init(cs_hash *hash, const cs_params *params)
 
 void cs_hash_cells(const cs_hash *hash, uint64_t id, cs_cell *cells)
 {
-    for (size_t row = 0; row < hash->depth; row++)
-        cells[row] = exact_cell(hash, hash->field, row, id);
+    for (size_t row = 0; row < hash->depth; row++) {
+        place exact = exact_place(hash, hash->field, row, id);
+        cells[row] = cs_cell_of(exact.bucket, exact.sign < 0);
+    }
 }

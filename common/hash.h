@@ -17,6 +17,11 @@ typedef struct cs_hash {
 /* A place in a row: twice the bucket, plus 1 when the sign is negative. */
 typedef uint32_t cs_cell;
 
+static inline cs_cell cs_cell_of(uint32_t bucket, bool negative)
+{
+    return 2 * bucket + negative;
+}
+
 static inline uint32_t cs_cell_bucket(cs_cell cell)
 {
     return cell >> 1;

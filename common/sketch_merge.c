@@ -5,6 +5,7 @@
  * are first shown to fit, by the two bounds or else exactly, and then computed modulo 2^64: what
  * wraps on the way cancels out.
  */
+#include "common/candidates.h"
 #include "common/sketch.h"
 
 #include <inttypes.h>
@@ -100,9 +101,10 @@ cs_status cs_sketch_merge(cs_sketch *sketch, const cs_sketch *other, int64_t wei
     cs_status status = cs_params_check_shrink(&other->params, &sketch->params, error);
     if (status == CS_OK && weight != 0 && other->bound != 0)
         status = add_counters(sketch, other, weight, error);
-    if (status != CS_OK || other == sketch || !sketch->candidates)
+    if (status != CS_OK || !sketch->candidates)
         return status;
-    for (size_t i = 0; i < cs_sketch_candidate_count(other); i++)
+    cs_candidates_audit(sketch);
+    for (size_t i = 0; other != sketch && i < cs_sketch_candidate_count(other); i++)
         cs_sketch_nominate(sketch, cs_sketch_candidate(other, i));
     return CS_OK;
 }

@@ -8,7 +8,12 @@ typedef unsigned __int128 u128;
 
 #define CS_INLINE static inline __attribute__((always_inline))
 #define M61 (((uint64_t)1 << 61) - 1)
-#define M89 (((u128)1 << 89) - 1)
+#define M89_HIGH (((uint64_t)1 << 25) - 1) /* the high word of 2^89 - 1 */
+
+typedef struct place {
+    uint32_t bucket;
+    int32_t sign; /* 1 or -1 */
+} place;
 
 /* An id as a number below 2^60. */
 CS_INLINE uint64_t m61_point(uint64_t id, uint64_t fold)
@@ -16,48 +21,87 @@ CS_INLINE uint64_t m61_point(uint64_t id, uint64_t fold)
     return (id + (id >> 60) * fold) & M61 >> 1;
 }
 
-/* Congruent to v, and below 2^61 + v / 2^61. */
-CS_INLINE uint64_t m61_shorten(u128 v)
+/* The high word of a * b, and its low word in `low`. Compilers do far better with words than with
+ * sums and shifts of 128 bits. */
+CS_INLINE uint64_t multiply_words(uint64_t a, uint64_t b, uint64_t *low)
 {
-    return ((uint64_t)v & M61) + (uint64_t)(v >> 61);
+    u128 product = (u128)a * b;
+    *low = (uint64_t)product;
+    return (uint64_t)(product >> 64);
 }
 
-/* The cell of a polynomial's value y, which need not be reduced but is below 2^63. */
-CS_INLINE cs_cell m61_cell(uint64_t y, uint32_t width)
+/* Congruent to y * x, and below 2^61 + y / 2, for x < 2^60. With x shifted up, the product splits
+ * at bit 61 by itself. */
+CS_INLINE uint64_t m61_multiply(uint64_t y, uint64_t x)
+{
+    uint64_t low;
+    uint64_t high = multiply_words(y, x << 3, &low);
+    return high + (low >> 3);
+}
+
+/* The place of a polynomial's value y, which is below 2^63 but need not be reduced. */
+CS_INLINE place m61_place(uint64_t y, uint32_t width)
 {
     /* The paper's division: this quotient is exact, and the remainder is y + quotient mod 2^61. */
     uint64_t quotient = (y + 1 + ((y + 1) >> 61)) >> 61;
     uint64_t h = (y + 1 + quotient) << 3;
-    return (cs_cell)(((u128)(h << 1) * width) >> 64 << 1 | h >> 63);
+    uint64_t low;
+    return (place){(uint32_t)multiply_words(h << 1, width, &low), (int32_t)((int64_t)h >> 63 | 1)};
+}
+
+/* A number congruent to an element of m89, in two words. */
+typedef struct m89 {
+    uint64_t low, high;
+} m89;
+
+CS_INLINE m89 m89_of(u128 element)
+{
+    return (m89){(uint64_t)element, (uint64_t)(element >> 64)};
+}
+
+CS_INLINE m89 m89_add(m89 a, m89 b)
+{
+    uint64_t low = a.low + b.low;
+    return (m89){low, a.high + b.high + (low < a.low)};
 }
 
 /* Congruent to y * x, and below 2^89 + y / 2^25. */
-CS_INLINE u128 m89_multiply(u128 y, uint64_t x)
+CS_INLINE m89 m89_multiply(m89 y, uint64_t x)
 {
-    u128 low = (u128)(uint64_t)y * x;
-    u128 high = (u128)(uint64_t)(y >> 64) * x + (uint64_t)(low >> 64);
-    return ((high << 64 | (uint64_t)low) & M89) + (high >> 25);
+    m89 upper;
+    uint64_t low;
+    uint64_t carry = multiply_words(y.low, x, &low);
+    upper.high = multiply_words(y.high, x, &upper.low);
+    upper = m89_add(upper, (m89){carry, 0});
+    return m89_add((m89){low, upper.low & M89_HIGH},
+                   (m89){upper.low >> 25 | upper.high << 39, upper.high >> 25});
 }
 
-CS_INLINE cs_cell m89_cell(u128 y, uint32_t width)
+CS_INLINE place m89_place(m89 y, uint32_t width)
 {
-    u128 quotient = (y + 1 + ((y + 1) >> 89)) >> 89;
-    u128 h = (y + 1 + quotient) & M89;
-    return (cs_cell)(((h & M89 >> 1) * width) >> 88 << 1 | h >> 88);
+    y = m89_add(y, (m89){1, 0});
+    uint64_t quotient = m89_add(y, (m89){y.high >> 25, 0}).high >> 25;
+    m89 h = m89_add(y, (m89){quotient, 0});
+    uint64_t low;
+    uint64_t scaled = (h.high & M89_HIGH >> 1) * width + multiply_words(h.low, width, &low);
+    return (place){(uint32_t)(scaled >> 24), -(int32_t)(h.high >> 24 & 1) | 1};
 }
 
-/* One row's cell for one id, by Horner's rule. */
-CS_INLINE cs_cell exact_cell(const cs_hash *hash, cs_field field, size_t row, uint64_t id)
+/* One row's place for one id, by Horner's rule. */
+CS_INLINE place exact_place(const cs_hash *hash, cs_field field, size_t row, uint64_t id)
 {
     const u128 *a = hash->coefficients[row];
     if (field == CS_M89) {
-        u128 y = m89_multiply(m89_multiply(a[3], id) + a[2], id) + a[1];
-        return m89_cell(m89_multiply(y, id) + a[0], hash->width);
+        m89 y = m89_of(a[3]);
+        for (int i = 2; i >= 0; i--)
+            y = m89_add(m89_multiply(y, id), m89_of(a[i]));
+        return m89_place(y, hash->width);
     }
     uint64_t x = m61_point(id, hash->fold);
-    uint64_t y = m61_shorten((u128)(uint64_t)a[3] * x) + (uint64_t)a[2];
-    y = m61_shorten((u128)y * x) + (uint64_t)a[1];
-    return m61_cell(m61_shorten((u128)y * x) + (uint64_t)a[0], hash->width);
+    uint64_t y = (uint64_t)a[3];
+    for (int i = 2; i >= 0; i--)
+        y = m61_multiply(y, x) + (uint64_t)a[i];
+    return m61_place(y, hash->width);
 }
 
 /* The first 128 bits of the fractional part of element * 2^shift / p. Since 1/p is the sum of

@@ -29,12 +29,12 @@
 
 enum {
     LANES = sizeof(u64v) / sizeof(uint64_t),
-    GROUP_VECTORS = 4, /* independent sums, to hide the latency of each */
-    GROUP_KEYS = GROUP_VECTORS * LANES
+    GROUP_KEYS = 2 * LANES, /* the limbs of two vectors just fit in 32 registers */
+    CACHED_CELLS = 1 << 18  /* beyond this a sketch is out of L2, and prefetching pays */
 };
 
 typedef struct group {
-    u64v limbs[GROUP_VECTORS][CS_MAX_TERMS];
+    u64v limbs[2][CS_MAX_TERMS];
 } group;
 
 /* What to add to the counters while hashing. Always a constant, which selects the code. */
@@ -43,6 +43,9 @@ typedef enum backlog {
     ONES,
     DELTAS
 } backlog;
+
+/* Hides where a value came from, and so keeps the compiler from a cleverness that costs. */
+#define OPAQUE(value) __asm__("" : "+r"(value))
 
 CS_INLINE void split_group(const cs_hash *hash, cs_field field, const cs_block *block, size_t first,
                            group *keys)
@@ -53,31 +56,44 @@ CS_INLINE void split_group(const cs_hash *hash, cs_field field, const cs_block *
         memset(padded, 0, sizeof padded);
         ids = memcpy(padded, ids, (block->count - first) * sizeof *ids);
     }
-    u64v vectors[GROUP_VECTORS];
-    for (size_t v = 0; v < GROUP_VECTORS; v += 2)
-        load_pair(ids + v * LANES, vectors + v);
-#pragma GCC unroll 4
-    for (size_t v = 0; v < GROUP_VECTORS; v++) {
-        if (field == CS_M61)
-            m61_split(vectors[v], hash->fold, keys->limbs[v]);
-        else
-            m89_split(vectors[v], keys->limbs[v]);
+    u64v pair[2];
+    load_pair(ids, pair);
+    if (field == CS_M61) {
+        m61_split(pair[0], hash->fold, keys->limbs[0]);
+        m61_split(pair[1], hash->fold, keys->limbs[1]);
+    } else {
+        m89_split(pair[0], keys->limbs[0]);
+        m89_split(pair[1], keys->limbs[1]);
     }
 }
 
-/* Writes the cells of two vectors of keys. Returns a bit for each that is in doubt. */
-CS_INLINE uint32_t place_pair(const u64v *sums, uint32_t width, uint32_t doubt,
-                              struct cs_block_row *places, size_t first)
+CS_INLINE void sum_row(cs_field field, const cs_row_sum *row, const group *keys, u64v *fractions)
 {
-    u64v a = fraction_in(sums[0]);
-    u64v b = fraction_in(sums[1]);
-    i32v signs = low_halves(a, b) >> 31 | 1;
-    a = multiply32(a + a, (u64v){0} + width);
-    b = multiply32(b + b, (u64v){0} + width);
+    u64v a = (u64v){0} + row->start;
+    u64v b = a;
+#pragma GCC unroll 16
+    for (size_t term = 0; term < CS_MAX_TERMS; term++) {
+        if (term >= term_count(field))
+            break;
+        a = add_term(a, keys->limbs[0], term, (u64v){0} + row->factors[term]);
+        b = add_term(b, keys->limbs[1], term, (u64v){0} + row->factors[term]);
+    }
+    fractions[0] = fraction_in(a);
+    fractions[1] = fraction_in(b);
+}
+
+/* Writes a group's buckets and signs. Returns a bit for each key whose cell is in doubt. */
+CS_INLINE uint32_t place_group(cs_field field, const u64v *fractions, uint32_t width,
+                               struct cs_block_row *places, size_t first)
+{
+    u64v a = multiply32(fractions[0] + fractions[0], (u64v){0} + width);
+    u64v b = multiply32(fractions[1] + fractions[1], (u64v){0} + width);
     i32v buckets = high_halves(a, b);
-    memcpy(places->signs + first, &signs, sizeof signs);
+    i32v signs = low_halves(fractions[0], fractions[1]) >> 31 | 1;
     memcpy(places->buckets + first, &buckets, sizeof buckets);
-    return lanes_at_least(low_halves(a, b), doubt);
+    memcpy(places->signs + first, &signs, sizeof signs);
+    /* The true fraction is higher by up to twice the bound. Could that carry into the bucket? */
+    return lanes_at_least(low_halves(a, b), 0 - 2 * error_bound(field) * 2 * width);
 }
 
 static __attribute__((noinline)) void settle_doubts(const cs_hash *hash, cs_block *block,
@@ -87,65 +103,59 @@ static __attribute__((noinline)) void settle_doubts(const cs_hash *hash, cs_bloc
         size_t i = first + (size_t)__builtin_ctz(doubts);
         if (i >= block->count)
             return;
-        cs_cell cell = exact_cell(hash, hash->field, row, block->ids[i]);
-        block->rows[row].buckets[i] = cs_cell_bucket(cell);
-        block->rows[row].signs[i] = 1 - 2 * cs_cell_negative(cell);
+        place exact = exact_place(hash, hash->field, row, block->ids[i]);
+        block->rows[row].buckets[i] = exact.bucket;
+        block->rows[row].signs[i] = exact.sign;
     }
 }
 
-CS_INLINE void add_key(backlog kind, const cs_unaligned_i64 *deltas,
-                       const struct cs_block_row *places, size_t i, int64_t *counters)
+/* Adds `count` keys, from `first` on, to one row. */
+CS_INLINE void add_keys(backlog kind, const cs_block *block, size_t row, size_t first, size_t count,
+                        int64_t *counters)
 {
-    counters[places->buckets[i]] += places->signs[i] * (kind == DELTAS ? deltas[i] : 1);
+    const uint32_t *buckets = block->rows[row].buckets + first;
+    const int32_t *signs = block->rows[row].signs + first;
+    const cs_unaligned_i64 *deltas = kind == DELTAS ? block->deltas + first : NULL;
+    OPAQUE(buckets); /* or the compiler keeps a pointer for each key of the group */
+    OPAQUE(signs);
+    OPAQUE(deltas);
+#pragma GCC unroll 16
+    for (size_t i = 0; i < count; i++)
+        counters[buckets[i]] += signs[i] * (kind == DELTAS ? deltas[i] : 1);
 }
 
 /* Hashes the group that starts at `first`, and adds the one before it. */
-CS_INLINE void step(const cs_hash *hash, cs_field field, const cs_row_sum *row_sums,
-                    cs_block *block, size_t first, backlog kind, int64_t *counters)
+CS_INLINE void step(const cs_hash *hash, cs_field field, const cs_row_sum *sums, cs_block *block,
+                    size_t first, backlog kind, int64_t *counters)
 {
-    const cs_unaligned_i64 *deltas = block->deltas;
-    const size_t terms = term_count(field);
+    const size_t depth = hash->depth;
     const uint32_t width = hash->width;
-    /* The truth is up to twice the bound higher, and doubled again when the sign is cut off. */
-    const uint32_t doubt = 0 - 4 * error_bound(field) * width;
+    uint32_t doubts[CS_MAX_DEPTH];
+    uint32_t any_doubts = 0;
     group keys;
     split_group(hash, field, block, first, &keys);
-    for (size_t row = 0; row < hash->depth; row++, counters += width) {
-        struct cs_block_row *places = &block->rows[row];
-        u64v start = (u64v){0} + row_sums[row].start;
-        u64v sums[GROUP_VECTORS] = {start, start, start, start};
-        __asm__("" ::"r"(&keys) : "memory");
-#pragma GCC unroll 16
-        for (size_t term = 0; term < terms; term++) {
-            u64v factor = (u64v){0} + row_sums[row].factors[term];
-#pragma GCC unroll 4
-            for (size_t v = 0; v < GROUP_VECTORS; v++)
-                sums[v] = add_term(sums[v], keys.limbs[v], term, factor);
-#pragma GCC unroll 4
-            for (size_t i = term * GROUP_KEYS / terms; i < (term + 1) * GROUP_KEYS / terms; i++)
-                if (kind != NOTHING)
-                    add_key(kind, deltas, places, first - GROUP_KEYS + i, counters);
-        }
-        uint32_t doubts = place_pair(sums, width, doubt, places, first) |
-                          place_pair(sums + 2, width, doubt, places, first + 2 * LANES)
-                              << 2 * LANES;
-        if (__builtin_expect(doubts != 0, 0))
-            settle_doubts(hash, block, row, first, doubts);
+    for (size_t row = 0; row < depth; row++) {
+        u64v fractions[2];
+        sum_row(field, &sums[row], &keys, fractions);
+        if (kind != NOTHING)
+            add_keys(kind, block, row, first - GROUP_KEYS, GROUP_KEYS, counters + row * width);
+        any_doubts |= doubts[row] = place_group(field, fractions, width, &block->rows[row], first);
+        for (size_t i = 0; depth * width > CACHED_CELLS && i < GROUP_KEYS; i++)
+            __builtin_prefetch(counters + row * width + block->rows[row].buckets[first + i], 1);
     }
+    for (size_t row = 0; any_doubts != 0 && row < depth; row++)
+        settle_doubts(hash, block, row, first, doubts[row]);
 }
 
 CS_INLINE void add_as(const cs_hash *hash, cs_field field, const cs_row_sum *sums, cs_block *block,
                       backlog kind, int64_t *counters)
 {
-    size_t count = block->count;
-    size_t first = GROUP_KEYS;
+    size_t last = 0;
     step(hash, field, sums, block, 0, NOTHING, counters);
-    for (; first < count; first += GROUP_KEYS)
-        step(hash, field, sums, block, first, kind, counters);
-    for (size_t row = 0; row < hash->depth; row++, counters += hash->width)
-#pragma GCC unroll 4
-        for (size_t i = first - GROUP_KEYS; i < count; i++)
-            add_key(kind, block->deltas, &block->rows[row], i, counters);
+    for (; last + GROUP_KEYS < block->count; last += GROUP_KEYS)
+        step(hash, field, sums, block, last + GROUP_KEYS, kind, counters);
+    for (size_t row = 0; row < hash->depth; row++)
+        add_keys(kind, block, row, last, block->count - last, counters + row * hash->width);
 }
 
 static void add(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, int64_t *counters)

@@ -1,4 +1,7 @@
-/* The loops as the paper gives them, with the usual case (depth 5, no deltas) a constant. */
+/*
+ * The paper's loops, given every help: the library's tuned multiplications, a power of two for the
+ * width, and the usual case (depth 5, no deltas) as a constant.
+ */
 #include "tests/bench/kernels/baselines.h"
 
 #include "common/kernels/field.h"
@@ -7,22 +10,24 @@ enum {
     USUAL_DEPTH = 5
 };
 
-/* Both return h + 1, shifted to the top of the word. */
+/* Both return the leading bits of the polynomial's value plus 1. */
 CS_INLINE uint64_t horner_m61(const u128 *a, uint64_t x)
 {
     uint64_t y = (uint64_t)a[3];
     for (int i = 2; i >= 0; i--)
-        y = m61_shorten((u128)y * x + (uint64_t)a[i]);
+        y = m61_multiply(y, x) + (uint64_t)a[i];
+    y = (y & M61) + (y >> 61);
     return ((y >= M61 ? y - M61 : y) + 1) << 3;
 }
 
-CS_INLINE u128 horner_m89(const u128 *a, uint64_t x)
+CS_INLINE uint64_t horner_m89(const u128 *a, uint64_t x)
 {
-    u128 y = a[3];
+    m89 y = m89_of(a[3]);
     for (int i = 2; i >= 0; i--)
-        y = m89_multiply(y, x) + a[i];
-    y = (y & M89) + (y >> 89);
-    return ((y >= M89 ? y - M89 : y) + 1) << 39;
+        y = m89_add(m89_multiply(y, x), m89_of(a[i]));
+    y = m89_add(y, (m89){1, 0});
+    y = m89_add(y, (m89){m89_add(y, (m89){y.high >> 25, 0}).high >> 25, 0});
+    return y.high << 39 | y.low >> 25;
 }
 
 /* The width is a power of two, so the bucket is a shift away. */
@@ -41,7 +46,7 @@ CS_INLINE void add_all(const cs_hash *hash, const cs_hash *signs, cs_field field
         uint64_t x = m61_point(id, hash->fold);
         for (size_t row = 0; row < depth; row++) {
             const u128 *a = hash->coefficients[row];
-            uint64_t h = field == CS_M61 ? horner_m61(a, x) : (uint64_t)(horner_m89(a, id) >> 64);
+            uint64_t h = field == CS_M61 ? horner_m61(a, x) : horner_m89(a, id);
             uint64_t sign = signs ? horner_m61(signs->coefficients[row], x) : h;
             add_split(counters + row * hash->width, shift, h, sign,
                       with_deltas ? batch->deltas[i] : 1);
