@@ -190,8 +190,11 @@ size_t json_unescape(json_value value, char *out, size_t capacity)
 
 bool json_string_equal(json_value value, cs_span text)
 {
-    if (value.type != JSON_STRING)
+    if (value.type != JSON_STRING || inside(value).size < text.size)
         return false;
+    char first = value.text.data[1];
+    if (text.size > 0 && first != text.data[0] && first != '\\')
+        return false; /* the quick end for most names that a look-up passes */
     char scratch[UTF8_MAX_SIZE];
     for (cs_span rest = inside(value); rest.size > 0;) {
         cs_span piece = next_piece(&rest, scratch);

@@ -43,23 +43,14 @@ static line_kind decode_tabbed(line_decoder *decoder, cs_span rest)
 /* `rest` follows the space after the sketch's name. */
 static line_kind decode_spaced(line_decoder *decoder, cs_span rest)
 {
-    cs_span line = rest;
-    while (rest.size > 0 && rest.data[0] == ' ')
-        rest = cs_span_skip(rest, 1);
-    decoder->key = scan_take(&rest, scan_either(rest, ' ', '\t'));
-    if (rest.size == 0)
-        return check_key(decoder);
-    if (rest.data[0] == ' ' && cs_parse_i64(cs_span_skip(rest, 1), &decoder->delta))
-        return check_key(decoder);
-
-    if (scan_for(line, '\t') < line.size)
+    if (scan_for(rest, '\t') < rest.size)
         return line_fail(decoder, "a line with a tab is split on tabs, so a tab must follow the "
                                   "sketch name");
+    decoder->key = scan_word(&rest);
     cs_span delta = scan_word(&rest);
     if (scan_word(&rest).size > 0)
         return line_fail(decoder, "too many fields for SKETCH KEY [DELTA]; separate them with "
                                   "tabs if the key has spaces");
-    decoder->delta = 1;
     return delta.size > 0 ? read_delta(decoder, delta) : check_key(decoder);
 }
 
@@ -122,19 +113,37 @@ static line_kind decode_any(line_decoder *decoder, cs_span line)
     return line_fail(decoder, "a single word; expected SKETCH KEY [DELTA] or a StatsD line");
 }
 
-/* The common lines. Returns LINE_BAD for any other, which decode_any then reads or explains. */
+/* Kept out of line, so that the common lines do not pay for its stack and registers. */
+__attribute__((noinline)) static line_kind decode_rare(line_decoder *decoder, cs_span line)
+{
+    decoder->delta = 1;
+    line_kind kind = decode_any(decoder, line);
+    /* Messages quote the text at fault, which here could be a token. */
+    if (kind == LINE_BAD && mentions_auth(line))
+        return line_fail(decoder, "expected @AUTH TOKEN on a line of its own");
+    return kind;
+}
+
+/* Lines that open with a valid name. LINE_BAD for any other, for decode_rare to explain. */
 static line_kind decode_common(line_decoder *decoder, cs_span line)
 {
     size_t size = name_prefix_size(line);
     if (size == 0 || size > NAME_MAX_SIZE || size + 1 >= line.size || line.data[0] == '.')
         return LINE_BAD;
-    decoder->sketch = scan_take(&line, size);
-    if (scan_is_blank(line.data[0]))
-        return scan_is_blank(line.data[1]) ? LINE_BAD : decode_plain(decoder, line);
-    if (!scan_accept(&line, ":"))
+    cs_span rest = line;
+    decoder->sketch = scan_take(&rest, size);
+    if (scan_accept(&rest, " ")) {
+        decoder->key = scan_take(&rest, scan_either(rest, ' ', '\t'));
+        bool whole =
+            rest.size == 0 || (scan_accept(&rest, " ") && cs_parse_i64(rest, &decoder->delta));
+        return whole && decoder->key.size > 0 ? check_key(decoder) : LINE_BAD;
+    }
+    if (scan_accept(&rest, "\t"))
+        return scan_is_blank(rest.data[0]) ? LINE_BAD : decode_tabbed(decoder, rest);
+    if (!scan_accept(&rest, ":"))
         return LINE_BAD;
-    decoder->key = scan_take(&line, scan_for(line, '|'));
-    return cs_span_is(line, "|s") ? check_key(decoder) : LINE_BAD;
+    decoder->key = scan_take(&rest, scan_for(rest, '|'));
+    return cs_span_is(rest, "|s") ? check_key(decoder) : decode_statsd(decoder, line, size);
 }
 
 line_kind line_decode(line_decoder *decoder, cs_span line)
@@ -142,11 +151,6 @@ line_kind line_decode(line_decoder *decoder, cs_span line)
     if (line.size > 0 && line.data[line.size - 1] == '\r')
         line.size--;
     decoder->delta = 1;
-    if (decode_common(decoder, line) == LINE_UPDATE)
-        return LINE_UPDATE;
-    line_kind kind = decode_any(decoder, line);
-    /* Messages quote the text at fault, which here could be a token. */
-    if (kind == LINE_BAD && mentions_auth(line))
-        return line_fail(decoder, "expected @AUTH TOKEN on a line of its own");
-    return kind;
+    line_kind kind = decode_common(decoder, line);
+    return kind != LINE_BAD ? kind : decode_rare(decoder, line);
 }

@@ -10,8 +10,11 @@ enum {
 
 static inline bool name_allows(char byte)
 {
-    static const uint64_t allowed[4] = {0x03FF600000000000, 0x07FFFFFE87FFFFFE}; /* a bit a byte */
-    return allowed[(uint8_t)byte / 64] >> ((uint8_t)byte % 64) & 1;
+    static const bool allowed[256] = {
+        ['A' ... 'Z'] = true, ['a' ... 'z'] = true, ['0' ... '9'] = true,
+        ['_'] = true,         ['.'] = true,         ['-'] = true,
+    };
+    return allowed[(uint8_t)byte];
 }
 
 /* How many bytes at the start of `text` may stand in a name. */

@@ -4,6 +4,12 @@
 
 #include "common/bytes.h"
 
+#define SCAN_ONES UINT64_C(0x0101010101010101)
+#define SCAN_HIGH_BITS (SCAN_ONES << 7)
+
+/* For the functions whose constant arguments must fold away at every call. */
+#define SCAN_INLINE static inline __attribute__((always_inline))
+
 static inline bool scan_is_blank(char byte)
 {
     return byte == ' ' || byte == '\t';
@@ -14,26 +20,46 @@ static inline bool scan_is_digit(char byte)
     return byte >= '0' && byte <= '9';
 }
 
-/* The offset of the first `a` or `b`, or the size if there is neither. */
-static inline size_t scan_either(cs_span text, char a, char b)
+/* Sets the high bit of the first byte of `word` that is `a` or `b`, and perhaps of later ones. */
+static inline uint64_t scan_mark_either(uint64_t word, char a, char b)
 {
-    const uint64_t ones = 0x0101010101010101;
-    size_t at = 0;
-    for (uint64_t word; at + sizeof word <= text.size; at += sizeof word) {
-        memcpy(&word, text.data + at, sizeof word);
-        uint64_t x = word ^ ones * (uint8_t)a;
-        uint64_t y = word ^ ones * (uint8_t)b;
-        /* A borrow can flag a byte wrongly, but only after a true match. */
-        uint64_t matches = (((x - ones) & ~x) | ((y - ones) & ~y)) & ones << 7;
-        if (matches)
-            return at + (size_t)__builtin_ctzll(matches) / 8;
-    }
-    while (at < text.size && text.data[at] != a && text.data[at] != b)
-        at++;
-    return at;
+    uint64_t x = word ^ SCAN_ONES * (uint8_t)a;
+    uint64_t y = word ^ SCAN_ONES * (uint8_t)b;
+    return (((x - SCAN_ONES) & ~x) | ((y - SCAN_ONES) & ~y)) & SCAN_HIGH_BITS;
 }
 
-static inline size_t scan_for(cs_span text, char byte)
+/* The first 8 bytes, or all of 1 to 7 followed by zeros. Loads overlap in place of a loop. */
+SCAN_INLINE uint64_t scan_load(cs_span text)
+{
+    const uint8_t *bytes = (const uint8_t *)text.data;
+    uint64_t word;
+    uint32_t first;
+    uint32_t last;
+    if (text.size >= sizeof word) {
+        memcpy(&word, bytes, sizeof word);
+        return word;
+    }
+    if (text.size < sizeof first)
+        return bytes[0] | (uint64_t)bytes[text.size / 2] << 8 * (text.size / 2) |
+               (uint64_t)bytes[text.size - 1] << 8 * (text.size - 1);
+    memcpy(&first, bytes, sizeof first);
+    memcpy(&last, bytes + text.size - sizeof last, sizeof last);
+    return first | (uint64_t)last << 8 * (text.size - sizeof last);
+}
+
+/* The offset of the first `a` or `b`, or the size if there is neither. */
+SCAN_INLINE size_t scan_either(cs_span text, char a, char b)
+{
+    for (size_t at = 0; at < text.size; at += sizeof(uint64_t)) {
+        uint64_t marks =
+            scan_mark_either(scan_load((cs_span){text.data + at, text.size - at}), a, b);
+        if (marks)
+            return CS_MIN(at + (size_t)__builtin_ctzll(marks) / 8, text.size);
+    }
+    return text.size;
+}
+
+SCAN_INLINE size_t scan_for(cs_span text, char byte)
 {
     return scan_either(text, byte, byte);
 }
@@ -47,7 +73,7 @@ static inline cs_span scan_take(cs_span *rest, size_t size)
 }
 
 /* Removes `prefix` if `rest` starts with it. */
-static inline bool scan_accept(cs_span *rest, const char *prefix)
+SCAN_INLINE bool scan_accept(cs_span *rest, const char *prefix)
 {
     size_t size = strlen(prefix);
     if (rest->size < size || memcmp(rest->data, prefix, size) != 0)

@@ -25,12 +25,20 @@ static void read_tabbed_line(records_reader *reader, cs_span line)
         key_emit(reader, scan_trim(key), delta);
 }
 
+static bool has_tab_or_non_ascii(cs_span text)
+{
+    uint64_t marks = 0;
+    for (size_t at = 0; at < text.size; at += sizeof marks) {
+        uint64_t word = scan_load(cs_span_skip(text, at));
+        marks |= word | scan_mark_either(word, '\t', '\t');
+    }
+    return marks & SCAN_HIGH_BITS;
+}
+
 static void read_line(records_reader *reader, cs_span line)
 {
     line = scan_trim(line);
-    bool unusual = false;
-    for (size_t i = 0; i < line.size; i++)
-        unusual |= (signed char)line.data[i] <= '\t'; /* a tab, or beyond ASCII */
+    bool unusual = has_tab_or_non_ascii(line);
     if (unusual)
         charset_warn_unless_utf8(reader, line);
     if (unusual && memchr(line.data, '\t', line.size))
