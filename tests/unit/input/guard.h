@@ -28,6 +28,6 @@ static inline cs_span guarded(cs_span text)
 }
 
 #define assert_mentions(message, part) \
-    ck_assert_msg(strstr(message, part), "\"%s\" lacks \"%s\"", message, part)
+    ck_assert_msg(!*(part) || strstr(message, part), "\"%s\" lacks \"%s\"", message, part)
 
 #endif
