@@ -176,6 +176,7 @@ static void forget_mark(registry *sketches, entry *named)
     sketches->forgotten_us = CS_MAX(sketches->forgotten_us, named->parts.heading.marks.reset_us);
     sketches->writer_unsaved = true;
     cs_parts_set_heading(&named->parts, &(cs_heading){0});
+    log_info("sketch %s: forgot its delete, which is older than --mark-lifetime", named->name);
 }
 
 void registry_sweep(registry *sketches, uint64_t now_us)

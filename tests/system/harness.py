@@ -12,6 +12,7 @@ import ssl
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -277,6 +278,7 @@ class Fleet:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.daemons: list[Daemon] = []
+        self.belongings = ExitStack()  # closed after the daemons
 
     def prepare(self, *options: object, **settings: Any) -> Daemon:
         """A daemon whose address is known, and which has not started yet."""
@@ -300,6 +302,7 @@ class Fleet:
                 if daemon.process:
                     daemon.process.kill()
                     daemon.process.wait()
+            self.belongings.close()
 
 
 @dataclass
