@@ -2,7 +2,6 @@ from __future__ import annotations
 
 import gzip
 import os
-import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
@@ -35,7 +34,8 @@ def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The words of Debian's dict-gcide: runs of A-Za-z, lower-cased, one a line."""
     path = tmp_path_factory.mktemp("gcide") / "words.txt"
     text = gzip.decompress(GCIDE.read_bytes()).lower()
-    path.write_bytes(re.sub(rb"[^a-z]+", b"\n", text).strip() + b"\n")
+    letters = bytes(code if bytes([code]).islower() else ord(" ") for code in range(256))
+    path.write_bytes(b"\n".join(text.translate(letters).split()) + b"\n")
     return path
 
 
