@@ -1,0 +1,61 @@
+"""The recipes of the manual give the answers that it shows."""
+
+import ctypes
+import json
+import re
+import struct
+
+from harness import ROOT, run
+
+PAGE = (ROOT / "docs/recipes.md").read_text()
+
+
+def steps(heading):
+    section = PAGE.split(f"## {heading}\n")[1].split("\n## ")[0]
+    return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
+
+
+def last_answers(daemon, folder, script, count=1):
+    done = run(
+        "bash", "-euo", "pipefail", "-c", script, env={"api": f"{daemon.url}/v1"}, cwd=folder
+    )
+    assert '"error"' not in done.stdout
+    return [json.loads(line) for line in done.stdout.splitlines()[-count:]]
+
+
+def make_older(daemon, name, by_ms):
+    """In place of waiting: moves the sketch's one part to an earlier slot, by way of its file."""
+    path = f"/v1/sketches/{name}"
+    (slot,) = (s["from"] for s in daemon.get(f"{path}/history")["slots"] if s["updates"])
+    file = daemon.request("GET", f"{path}/export").body[:-8]
+    before, _, after = file.rpartition(struct.pack("<Q", slot))
+    file = before + struct.pack("<Q", slot - by_ms) + after
+    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
+    xxh3.argtypes, xxh3.restype = [ctypes.c_char_p, ctypes.c_size_t], ctypes.c_uint64
+    daemon.call("POST", f"{path}/reset")
+    daemon.call("POST", f"{path}/merge", file + struct.pack("<Q", xxh3(file, len(file))))
+
+
+def test_spotting_a_flood(daemon, tmp_path):
+    calm, flood = steps("Spot a flood and its source")
+    (before,) = last_answers(daemon, tmp_path, calm)
+    after, top = last_answers(daemon, tmp_path, flood, 2)
+    assert after["low"] > 10 * before["high"]
+    assert [(c["key"], c["estimate"]) for c in top["top"]] == [("203.0.113.9", 5000)]
+    assert all(f'"estimate":{f2["estimate"]},' in PAGE for f2 in (before, after))
+
+
+def test_estimating_a_join(daemon, tmp_path):
+    (answer,) = last_answers(daemon, tmp_path, *steps("Estimate the size of a join"))
+    size = answer["inner_product"]
+    assert size["low"] < 240000 < size["high"]
+    assert json.dumps(size["estimate"]) + f',"low":{int(size["low"])}' in PAGE
+
+
+def test_finding_what_changed(daemon, tmp_path):
+    earlier, later = steps("Find what changed since a minute ago")
+    last_answers(daemon, tmp_path, earlier)
+    make_older(daemon, "paths", 80000)
+    (answer,) = last_answers(daemon, tmp_path, later)
+    changes = [(change["key"], change["estimate"]) for change in answer["changes"]]
+    assert changes == [("/checkout", -300), ("/error", 280)]
