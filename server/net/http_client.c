@@ -16,6 +16,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <stdlib.h>
 
 enum {
@@ -151,6 +152,15 @@ void http_client_notify(void *context, struct MHD_Connection *connection, void *
         part_with(*socket_context);
 }
 
+/* libmicrohttpd goes on to parse the query in its own buffer, where `target` lies. We have no use
+ * for that, and at about 500 parameters 0.9.75 runs out of room and never answers. */
+static void hide_query(const char *target)
+{
+    char *mark = strchr(target, '?');
+    if (mark)
+        mark[1] = '\0';
+}
+
 /* The only place that sees the target whole: later, %2F has become a slash and %00 has ended it. */
 void *http_client_begin(void *context, const char *target, struct MHD_Connection *connection)
 {
@@ -158,7 +168,9 @@ void *http_client_begin(void *context, const char *target, struct MHD_Connection
     http_client *caller =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     caller->now.at = HEAD;
-    caller->now.target = must(strdup(target ? target : ""));
+    target = target ? target : "";
+    caller->now.target = must(strdup(target));
+    hide_query(target);
     allow_ms(caller, port->self->settings->request_timeout_ms);
     return caller;
 }
@@ -333,6 +345,15 @@ static enum MHD_Result send_reply(http_client *caller)
     return result;
 }
 
+/* After a short read libmicrohttpd waits for an edge, and so misses a hang-up that came with the
+ * last bytes. Shutting down the side that has ended makes another edge. */
+static void notice_hang_up(const http_client *caller)
+{
+    struct pollfd peer = {.fd = socket_of(caller), .events = POLLRDHUP};
+    if (poll(&peer, 1, 0) > 0)
+        shutdown(peer.fd, SHUT_RD);
+}
+
 /* Called for the head, for each piece of the body, at the end, and again after a commit. */
 enum MHD_Result http_client_serve(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
@@ -344,6 +365,8 @@ enum MHD_Result http_client_serve(void *context, struct MHD_Connection *connecti
     exchange *now = &caller->now;
     if (now->at == ABANDONED || (port->stopping && now->at != ANSWERED))
         return MHD_NO;
+    if (now->at == HEAD || *upload_size > 0)
+        notice_hang_up(caller);
     if (now->at == HEAD) {
         take_head(caller, method);
         /* A reply this early closes the connection, which only an unwanted body is worth. */

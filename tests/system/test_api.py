@@ -193,8 +193,13 @@ def test_a_full_table_refuses_new_keys_and_keeps_the_old(fleet):
     full = once(daemon, "4")
     assert "--max-idempotency-keys" in full.error["message"] and full.headers["Retry-After"]
     assert daemon.count("s", "a") == 2
-    daemon.restart("--idempotency-lifetime", "1ms")
-    assert wait_until(lambda: once(daemon, "3").status == 200)
+
+
+def test_keys_past_their_lifetime_make_room(fleet):
+    daemon = fleet.start("--max-idempotency-keys", 1, "--idempotency-lifetime", "1ms")
+    assert once(daemon, "1").status == 200
+    wait_until(lambda: once(daemon, "2").status == 200)
+    assert daemon.count("s", "a") == 2
 
 
 def test_a_retry_after_a_failed_commit_counts_once(daemon):

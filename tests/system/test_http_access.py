@@ -216,7 +216,7 @@ def test_bodies_share_the_buffers_and_give_them_back(fleet):
 def test_a_client_that_leaves_early_leaves_nothing_behind(daemon):
     for sent in [
         b"",
-        b"POST /v1",
+        head("Content-Length: 9"),
         head("Content-Length: 9") + b"half",
         head("Content-Length: 1") + b"a",
     ]:
@@ -225,6 +225,13 @@ def test_a_client_that_leaves_early_leaves_nothing_behind(daemon):
                 connection.sendall(sent)
     wait_until(lambda: daemon.count("s", "a") == 5 and daemon.metrics()[CONNECTIONS] == 1)
     assert daemon.get("/v1/sketches/s")["updates"] == 5
+
+
+def test_a_client_that_has_finished_sending_gets_its_answer_and_the_end(daemon):
+    with connect(daemon) as connection:
+        connection.sendall(head(line="GET /healthz HTTP/1.1"), socket.MSG_MORE)
+        connection.shutdown(socket.SHUT_WR)
+        assert read_to_end(connection).endswith(b'{"status":"ok"}\n')
 
 
 def test_connections_past_the_limit_are_told_so(fleet):

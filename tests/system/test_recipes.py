@@ -49,7 +49,7 @@ def test_estimating_a_join(daemon, tmp_path):
     (answer,) = last_answers(daemon, tmp_path, *steps("Estimate the size of a join"))
     size = answer["inner_product"]
     assert size["low"] < 240000 < size["high"]
-    assert json.dumps(size["estimate"]) + f',"low":{int(size["low"])}' in PAGE
+    assert f'{size["estimate"]},"low":{int(size["low"])}.…,"high":{int(size["high"])}.…' in PAGE
 
 
 def test_finding_what_changed(daemon, tmp_path):
