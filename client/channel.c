@@ -170,8 +170,7 @@ cs_status channel_read(channel *link, cs_buf *input, cs_error *error)
 cs_status channel_send_datagram(channel *link, cs_span datagram, patience *wait, cs_error *error)
 {
     while (send(link->fd, datagram.data, datagram.size, 0) < 0) {
-        /* ECONNREFUSED is news of an earlier datagram, and is given in place of sending this one.
-         */
+        /* ECONNREFUSED is news of an earlier datagram, given in place of sending this one. */
         if (errno != EAGAIN && errno != ECONNREFUSED)
             return fail_errno(errno, error);
         patience_renew(wait);

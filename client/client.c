@@ -6,7 +6,7 @@
 enum {
     DEFAULT_TIMEOUT_MS = 30000,
     DEFAULT_MAX_PENDING_BYTES = 32 << 20,
-    MAX_TOKEN_SIZE = 4096
+    MAX_TOKEN_SIZE = 512 /* as in the daemon's token file */
 };
 
 cs_status skc_new(const char *server, skc_client **client, cs_error *error)
@@ -94,7 +94,7 @@ void skc_set_max_pending(skc_client *client, size_t bytes)
     client->talk.max_pending_bytes = bytes;
 }
 
-void skc_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context)
+void client_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context)
 {
     client->talk.wait.hook = hook;
     client->talk.wait.context = context;

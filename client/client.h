@@ -29,6 +29,10 @@ struct skc_client {
     cs_buf names;   /* the keys or names that the last query returned */
 };
 
+/* A call that waits runs `hook` ten times a second, and gives up with CS_TIMEOUT if it returns
+ * nonzero. The hook may call skc_acknowledged and skc_pending, and nothing else of this client. */
+void client_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context);
+
 /* Adds a batch of valid keys without passing it through a lane. Sets `added` as skc_add_integers
  * does. */
 cs_status client_add_batch(skc_client *client, const char *sketch, const cs_batch *batch,

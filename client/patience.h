@@ -6,7 +6,7 @@
 
 typedef struct patience {
     uint32_t timeout_ms;
-    int (*hook)(void *context); /* may be NULL; see skc_set_wait_hook */
+    int (*hook)(void *context); /* may be NULL; see client_set_wait_hook */
     void *context;
 
     uint64_t deadline_ms;

@@ -1,5 +1,6 @@
 if(SKETCHD_TESTS)
     add_subdirectory(unit)
+    add_subdirectory(system/driver)
     add_subdirectory(bench)
 endif()
 if(SKETCHD_FUZZ)

@@ -24,8 +24,10 @@ static const command commands[] = {
      "sketchctl info monday.sketch\n"},
     {"reset", "NAME", 1, 1, 0, run_reset, "Zero a sketch, on the daemon and its peers",
      "sketchctl reset clicks\n"},
-    {"delete", "NAME", 1, 1, 0, run_delete, "Delete a sketch, on the daemon and its peers",
-     "sketchctl delete clicks\n"},
+    {"delete", "NAME", 1, 1, OPTION(OPT_RETIRE), run_delete,
+     "Delete a sketch, on the daemon and its peers",
+     "sketchctl delete clicks\n"
+     "sketchctl delete streamed --retire\n"},
     {"f2", "SKETCH", 1, 1, QUERY_OPTIONS, run_f2, "Estimate the sum of the squares of all counts",
      "sketchctl f2 clicks --confidence 0.999\n"
      "sketchctl f2 traffic --last 1m\n"},

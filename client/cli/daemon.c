@@ -4,17 +4,21 @@
 #include "client/cli/spelling.h"
 #include "client/cli/terminal.h"
 #include "client/client.h"
+#include "client/clock.h"
 #include "client/replies.h"
 #include "client/target.h"
 
 enum {
-    MAX_TOKEN_FILE_SIZE = 1 << 20
+    MAX_TOKEN_FILE_SIZE = 1 << 20,
+    SILENCE_MS = 2000
 };
 
-/* The first word of the first line that is not blank or a comment: a daemon's token file will do.
- */
+/* The first word that is not in a comment, so that a daemon's token file will do. */
 static const char *find_token(char *text)
 {
+    static const char byte_order_mark[] = "\xEF\xBB\xBF";
+    if (strncmp(text, byte_order_mark, strlen(byte_order_mark)) == 0)
+        text += strlen(byte_order_mark);
     for (char *line; (line = strsep(&text, "\r\n"));) {
         line += strspn(line, " \t");
         line[strcspn(line, " \t")] = '\0';
@@ -78,14 +82,36 @@ static void hint_at_connection(invocation *call, const skc_client *client, const
                   "add --tls or --tls-ca");
 }
 
+/* An HTTP port takes a greeting for the start of a line, and keeps silent until the time-out. */
+static int mention_silence(void *context)
+{
+    uint64_t *due_ms = context;
+    if (monotonic_ms() >= *due_ms) {
+        fputs("sketchctl: no answer yet; is --server the daemon's listen port?\n", stderr);
+        *due_ms = UINT64_MAX;
+    }
+    return false;
+}
+
+static cs_status greet(invocation *call, skc_client *client, cs_error *error)
+{
+    uint64_t due_ms = monotonic_ms() + SILENCE_MS;
+    client_set_wait_hook(client, is_screen(stderr) ? mention_silence : NULL, &due_ms);
+    cs_status status = session_connect(&client->talk, error);
+    client_set_wait_hook(client, NULL, NULL);
+    if (status != CS_OK)
+        hint_at_connection(call, client, error);
+    return status;
+}
+
 cs_status daemon_connect(invocation *call, skc_client **client, cs_error *error)
 {
     cs_status status = skc_new(call->values[OPT_SERVER], client, error);
     if (status != CS_OK)
         return blame_call(call, cs_fail(error, status, "--server: %s", error->message));
     status = configure(call, *client, error);
-    if (status == CS_OK && (status = session_connect(&(*client)->talk, error)) != CS_OK)
-        hint_at_connection(call, *client, error);
+    if (status == CS_OK)
+        status = greet(call, *client, error);
     if (status != CS_OK) {
         skc_free(*client);
         *client = NULL;

@@ -6,8 +6,7 @@
 #include "client/cli/progress.h"
 #include "client/cli/sink.h"
 
-/* Start one with `call` and `out`, and the rest zeroed. The files are the operands but the first.
- */
+/* Start one with `call` and `out`, and the rest zeroed. It reads the operands but the first. */
 typedef struct feed {
     invocation *call;
     sink *out;

@@ -60,7 +60,9 @@ static cs_status print_deleted(json_value answer, cs_error *error)
 cs_status run_create(invocation *call, cs_error *error)
 {
     cs_buf body = {0};
-    cs_status status = option_shape(call, &body, error);
+    cs_status status = check_name(call, error);
+    if (status == CS_OK)
+        status = option_shape(call, &body, error);
     const api_call request = {.method = "PUT",
                               .sketch = call->operands[0],
                               .content_type = "application/json",
@@ -89,6 +91,12 @@ cs_status run_reset(invocation *call, cs_error *error)
 
 cs_status run_delete(invocation *call, cs_error *error)
 {
-    const api_call request = {.method = "DELETE", .sketch = call->operands[0]};
-    return daemon_show(call, &request, print_deleted, error);
+    bool retire = has_option(call, OPT_RETIRE);
+    const api_call request = {.method = "DELETE",
+                              .sketch = call->operands[0],
+                              .parameters = cs_span_of(retire ? "?retire=true" : "")};
+    cs_status status = daemon_show(call, &request, print_deleted, error);
+    if (status == CS_CONFLICT && !retire)
+        give_hint(call, "once nothing more is published to it, add --retire");
+    return status;
 }

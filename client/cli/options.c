@@ -37,6 +37,7 @@ const option option_table[OPTION_COUNT] = {
     [OPT_WEIGHT] = {"weight", "W", "add W times the counters, on every call; -1 subtracts", NULL},
     [OPT_INTERVAL] = {"interval", "DURATION", "time between looks (1s)", NULL},
     [OPT_ROUNDS] = {"rounds", "N", "stop after N looks", NULL},
+    [OPT_RETIRE] = {"retire", NULL, "delete it even though a stream feeds it", NULL},
 
     [OPT_TRANSPORT] = {"transport", "KIND", "binary, lines (over TCP) or udp (lines) (binary)",
                        NULL},

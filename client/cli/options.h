@@ -35,6 +35,7 @@ typedef enum option_id {
     OPT_WEIGHT,
     OPT_INTERVAL,
     OPT_ROUNDS,
+    OPT_RETIRE,
 
     OPT_TRANSPORT,
     OPT_UPDATES,

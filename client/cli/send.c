@@ -71,9 +71,9 @@ cs_status run_send(invocation *call, cs_error *error)
     if (check_name(call, error) || feed_check(&reading, error) || daemon_client(call, error))
         return error->status;
     to.client = call->client;
-    skc_set_wait_hook(to.client, feed_wait_hook, &reading);
+    client_set_wait_hook(to.client, feed_wait_hook, &reading);
     cs_status status = send_rows(&reading, error);
-    skc_set_wait_hook(to.client, NULL, NULL);
+    client_set_wait_hook(to.client, NULL, NULL);
     if (status == CS_NOT_FOUND && reading.sink_failed)
         hint_at_sketch(call, to.sketch);
     return status;

@@ -19,9 +19,14 @@ static cs_status print_merged(json_value answer, cs_error *error)
     (void)error;
     uint64_t merged = 0;
     uint64_t skipped = 0;
+    uint64_t expired = 0;
     json_to_u64(json_get(answer, "merged"), &merged);
     json_to_u64(json_get(answer, "skipped"), &skipped);
-    printf("%" PRIu64 " part%s merged, %" PRIu64 " skipped\n", merged, plural(merged), skipped);
+    json_to_u64(json_get(answer, "expired"), &expired);
+    printf("%" PRIu64 " part%s merged, %" PRIu64 " skipped", merged, plural(merged), skipped);
+    if (expired > 0)
+        printf(", %" PRIu64 " older than the window", expired);
+    putchar('\n');
     return CS_OK;
 }
 

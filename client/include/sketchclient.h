@@ -27,7 +27,7 @@ CS_API cs_status skc_new(const char *server, skc_client **client, cs_error *erro
 /* Drops the updates that are not yet acknowledged: call skc_flush first. */
 CS_API void skc_free(skc_client *client);
 
-/* ---- Settings: make them before the first update or query ---- */
+/* ---- Settings: make the first three before any update or query ---- */
 
 CS_API cs_status skc_set_token(skc_client *client, const char *token, cs_error *error);
 
@@ -43,10 +43,6 @@ CS_API void skc_set_timeout(skc_client *client, uint32_t timeout_ms);
 
 /* How many unacknowledged bytes are held before adding waits. The default is 32 MiB. */
 CS_API void skc_set_max_pending(skc_client *client, size_t bytes);
-
-/* A call that waits runs `hook` ten times a second, and gives up with CS_TIMEOUT if it returns
- * nonzero. The hook may call skc_acknowledged and skc_pending, and nothing else of this client. */
-CS_API void skc_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context);
 
 /* ---- Updates ----
  *
@@ -72,7 +68,7 @@ CS_API cs_status skc_push(skc_client *client, cs_error *error);
 /* Sends all that was added, and returns once it is acknowledged: on disk, and counted once. */
 CS_API cs_status skc_flush(skc_client *client, cs_error *error);
 
-/* How many updates have been acknowledged, and how many are still held. */
+/* How many updates have been acknowledged (over UDP, none), and how many are still held. */
 CS_API uint64_t skc_acknowledged(const skc_client *client);
 CS_API uint64_t skc_pending(const skc_client *client);
 
@@ -118,8 +114,7 @@ CS_API cs_status skc_f2(skc_client *client, const char *sketch, skc_span *span, 
 CS_API cs_status skc_count(skc_client *client, const char *sketch, skc_span *span, const void *key,
                            size_t key_size, double confidence, cs_estimate *count, cs_error *error);
 
-/* Writes up to `*count` keys, largest in absolute count first, and sets `*count` to their number.
- */
+/* Writes up to `*count` keys, largest in absolute count first, and sets `*count` to how many. */
 CS_API cs_status skc_top(skc_client *client, const char *sketch, skc_span *span, double confidence,
                          cs_key_count *top, size_t *count, cs_error *error);
 

@@ -1,0 +1,167 @@
+/*
+ * Lets test_client.py make the calls of libsketchclient, in a process of their own.
+ *
+ * Usage: client_driver SERVER. Each line of input is a call and its arguments. Each is answered by
+ * a line: the status, the acknowledged and pending updates, the result and the error message.
+ */
+#include <inttypes.h>
+#include <sketchclient.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MAX_WORDS = 4,
+    TOP_KEYS = 3
+};
+
+static const double confidence = 0.99;
+
+static skc_client *client;
+static cs_error error;
+static char result[256];
+
+static uint64_t number(const char *word)
+{
+    return strtoull(word, NULL, 10);
+}
+
+static cs_status set_token(char **words)
+{
+    return skc_set_token(client, words[0], &error);
+}
+
+static cs_status set_tls(char **words)
+{
+    return skc_set_tls(client, words[0], &error);
+}
+
+static cs_status set_udp(char **words)
+{
+    (void)words;
+    return skc_set_udp(client, &error);
+}
+
+static cs_status set_timeout(char **words)
+{
+    skc_set_timeout(client, (uint32_t)number(words[0]));
+    return CS_OK;
+}
+
+static cs_status set_max_pending(char **words)
+{
+    skc_set_max_pending(client, number(words[0]));
+    return CS_OK;
+}
+
+/* SKETCH KEY DELTA */
+static cs_status add(char **words)
+{
+    return skc_add(client, words[0], words[1], strlen(words[1]), (int64_t)number(words[2]), &error);
+}
+
+/* SKETCH FIRST END: adds 1 to each of these integers. The result is how many were taken. */
+static cs_status add_range(char **words)
+{
+    size_t count = number(words[2]) - number(words[1]);
+    uint64_t *keys = calloc(count, sizeof *keys);
+    if (!keys)
+        abort();
+    for (uint64_t i = 0, first = number(words[1]); i < count; i++)
+        keys[i] = first + i;
+    cs_status status = skc_add_integers(client, words[0], keys, NULL, count, &count, &error);
+    snprintf(result, sizeof result, "%zu", count);
+    free(keys);
+    return status;
+}
+
+static cs_status push(char **words)
+{
+    (void)words;
+    return skc_push(client, &error);
+}
+
+static cs_status flush(char **words)
+{
+    (void)words;
+    return skc_flush(client, &error);
+}
+
+static cs_status f2(char **words)
+{
+    cs_estimate found;
+    cs_status status = skc_f2(client, words[0], NULL, confidence, &found, &error);
+    if (status == CS_OK)
+        snprintf(result, sizeof result, "%s", found.digits);
+    return status;
+}
+
+/* The result is the heaviest keys, in hexadecimal. */
+static cs_status top(char **words)
+{
+    cs_key_count keys[TOP_KEYS];
+    size_t count = TOP_KEYS;
+    cs_status status = skc_top(client, words[0], NULL, confidence, keys, &count, &error);
+    FILE *out = fmemopen(result, sizeof result, "w");
+    for (size_t i = 0; status == CS_OK && i < count; i++) {
+        for (size_t at = 0; at < keys[i].key_size; at++)
+            fprintf(out, "%02x", (uint8_t)keys[i].key[at]);
+        fputc(' ', out);
+    }
+    fclose(out);
+    return status;
+}
+
+/* METHOD TARGET BODY */
+static cs_status request(char **words)
+{
+    skc_response response;
+    cs_status status = skc_request(client, words[0], words[1], NULL, words[2],
+                                   words[2] ? strlen(words[2]) : 0, &response, &error);
+    snprintf(result, sizeof result, "%d", response.http_status);
+    return status;
+}
+
+static cs_status perform(char *line)
+{
+    static const struct {
+        const char *name;
+        cs_status (*call)(char **words);
+    } calls[] = {
+        {"set_token", set_token},
+        {"set_tls", set_tls},
+        {"set_udp", set_udp},
+        {"set_timeout", set_timeout},
+        {"set_max_pending", set_max_pending},
+        {"add", add},
+        {"add_range", add_range},
+        {"push", push},
+        {"flush", flush},
+        {"f2", f2},
+        {"top", top},
+        {"request", request},
+    };
+    char *words[MAX_WORDS];
+    line[strcspn(line, "\n")] = '\0';
+    for (size_t i = 0; i < MAX_WORDS; i++)
+        words[i] = strsep(&line, " ");
+    for (size_t i = 0; i < sizeof calls / sizeof *calls; i++)
+        if (strcmp(calls[i].name, words[0]) == 0)
+            return calls[i].call(words + 1);
+    abort();
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 2 || skc_new(argv[1], &client, &error) != CS_OK)
+        return EXIT_FAILURE;
+    for (char line[2 * CS_MAX_KEY_SIZE]; fgets(line, sizeof line, stdin);) {
+        result[0] = '\0';
+        cs_status status = perform(line);
+        printf("%d\t%" PRIu64 "\t%" PRIu64 "\t%s\t%s\n", (int)status, skc_acknowledged(client),
+               skc_pending(client), result, status ? error.message : "");
+        fflush(stdout);
+    }
+    skc_free(client);
+    return EXIT_SUCCESS;
+}
