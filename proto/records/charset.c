@@ -16,7 +16,8 @@
 
 enum {
     CHUNK_SIZE = 16384,
-    MAX_1252_GROWTH = 3 /* bytes of UTF-8 for one byte */
+    MAX_1252_GROWTH = 3, /* bytes of UTF-8 for one byte */
+    MAX_1252_RUN = 3     /* bytes beyond ASCII that Western text has side by side */
 };
 
 typedef enum signature_kind {
@@ -211,6 +212,17 @@ void charset_warn_unless_utf8(records_reader *reader, cs_span text)
                     CS_SHOW(text), OPTION(reader, "encoding", "windows-1252"));
 }
 
+/* Any bytes decode as Windows-1252, but other scripts come in runs, and damaged UTF-8 in part. */
+static bool resembles_1252(cs_span row)
+{
+    for (size_t run = 0; row.size > 0; scan_take(&row, 1)) {
+        run = (uint8_t)row.data[0] < 0x80 ? 0 : run + 1;
+        if (run > MAX_1252_RUN || (run > 0 && cs_utf8_char_size(row) > 0))
+            return false;
+    }
+    return true;
+}
+
 static bool decode_1252(records_reader *reader, cs_span *row)
 {
     charset_state *state = &reader->charset;
@@ -247,6 +259,10 @@ bool charset_decode_row(records_reader *reader, cs_span *row)
         return reader_bad_row(reader, "the row is %sUTF-8, unlike line %" PRIu64 "; give %s or %s",
                               utf8 ? "" : "not ", first_unlike, OPTION(reader, "encoding", "utf-8"),
                               OPTION(reader, "encoding", "windows-1252"));
+    if (!utf8 && !*first_alike && !resembles_1252(*row))
+        return reader_bad_row(
+            reader, "the row is not UTF-8, and its encoding is unclear; name it, as in %s or %s",
+            OPTION(reader, "encoding", "windows-1252"), OPTION(reader, "encoding", "windows-1251"));
     if (!*first_alike)
         *first_alike = reader->line;
     return utf8 || decode_1252(reader, row);

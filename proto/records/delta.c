@@ -74,8 +74,10 @@ static char *copy_groups(char *out, cs_span *rest, char decimal_mark)
 static delta_result parse_with_mark(cs_span text, char decimal_mark, int64_t *delta)
 {
     char plain[MAX_NUMBER_SIZE + 1] = {take_sign(&text) ? '-' : '+'};
+    const char *start = text.data;
     char *end = copy_groups(plain + 1, &text, decimal_mark);
-    if (!end)
+    bool grouped = end && end - (plain + 1) < text.data - start;
+    if (!end || (grouped && scan_either(text, 'e', 'E') < text.size)) /* 1.200E+03 is 1200 */
         return DELTA_NOT_A_NUMBER;
     if (text.size > 0 && text.data[0] == decimal_mark) {
         *end++ = '.';

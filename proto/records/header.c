@@ -238,12 +238,22 @@ static void search_names(records_reader *reader, cs_span row, row_shape widest)
         refuse_unnamed(reader);
 }
 
-/* With no names to go by, tabs are trusted, and otherwise only one separator may fit. */
+static row_shape held_shape(const records_reader *reader)
+{
+    return measure(reader, cs_buf_span(&reader->table.first_row),
+                   reader->table.first_row_separator);
+}
+
+/* With no names to go by, the row above or tabs are trusted; else only one separator may fit. */
 static bool choose_separator(records_reader *reader, cs_span row, row_shape *shape)
 {
     const table_state *table = &reader->table;
     if (table->separator)
         return true;
+    if (table->first_row_line && held_shape(reader).filled > 1) {
+        *shape = measure(reader, row, table->first_row_separator);
+        return true;
+    }
     row_shape tabs = measure(reader, row, '\t');
     row_shape commas = measure(reader, row, ',');
     row_shape semicolons = measure(reader, row, ';');
@@ -261,7 +271,7 @@ static bool choose_separator(records_reader *reader, cs_span row, row_shape *sha
 static bool refuse_to_guess(records_reader *reader)
 {
     cs_span row = cs_buf_span(&reader->table.first_row);
-    row_shape shape = measure(reader, row, reader->table.first_row_separator);
+    row_shape shape = held_shape(reader);
     reader->line = reader->table.first_row_line;
     if (!columns_exist(reader, shape))
         return refuse_missing(reader, row, shape);
@@ -286,7 +296,7 @@ static bool adopt_held_header(records_reader *reader, char separator)
 static bool guess_header(records_reader *reader, cs_span row, row_shape shape)
 {
     table_state *table = &reader->table;
-    row_shape held = measure(reader, cs_buf_span(&table->first_row), table->first_row_separator);
+    row_shape held = held_shape(reader);
     if (table->first_row_line && held.is_title && shape.filled > 1) {
         table->first_row_line = 0;
         table->rows_above++;

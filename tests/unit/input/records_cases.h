@@ -41,6 +41,9 @@ static const records_case cases[] = {
     {"", BYTES("PK"), "1:PK=1 ", ""},
     {CSV, BYTES("key\n\x80\xE9\né\n"), "?2 2:€é=1 !3 ", "unlike line 2"},
     {CSV, BYTES("key\né\n\xE9\n"), "2:é=1 !3 ", "--encoding windows-1252"},
+    {CSV, BYTES("key\né\xE9\n"), "!2 ", "encoding is unclear"},
+    {CSV, BYTES("key\n\xEC\xEE\xF0\xE5\n"), "!2 ", "--encoding windows-1251"},
+    {CSV, BYTES("key\n\xE9\nj\xE4\xE4\xE4\xE4r\n"), "?2 2:é=1 3:jäääär=1 ", ""},
     {CSV "&encoding=utf-8", BYTES("key\n\xE9\n"), "?2 2:\\xe9=1 ", ""},
 
     /* Cells. */
@@ -74,12 +77,15 @@ static const records_case cases[] = {
     {CSV "&key=1", BYTES("Title\nuser,n\nb,3"), "?2 ?2 3:b=1 ", ""},
     {CSV "&key=1", BYTES("user,city\na,b"), "FAILED ", "line 1: \"user,city\" could be a header"},
     {CSV "&key=3", BYTES("user,city\na,b"), "FAILED ", "no column 3"},
+    {CSV "&key=1&delta=2", BYTES("user;n\na,b;3"), "?1 2:a,b=3 ", ""},
+    {CSV "&key=1&delta=2", BYTES("user,n\na\tb,3"), "?1 2:a\\x09b=3 ", ""},
     {CSV "&key=1", BYTES("a;1,5"), "FAILED ", "--separator semicolon"},
     {CSV, BYTES("key,delta\na,2\nb,3\nTotal,5"), "2:a=2 3:b=3 ?4 ", "left out"},
     {CSV, BYTES("key,delta\na,2\nb,3\nTotal,6"), "2:a=2 3:b=3 4:Total=6 ?4 ", "counted as data"},
 
     /* Deltas that depend on the table or on an option. */
     {CSV, BYTES("key;delta\na;1,200\nb;3,0"), "!2 3:b=3 ", "--decimal comma"},
+    {CSV, BYTES("key;delta\na;1.200E+03\nb;1,200e3"), "2:a=1200 3:b=1200 ", ""},
     {CSV "&decimal=comma", BYTES("key;delta\na;1.200\nb;1,200"), "2:a=1200 !3 ", "whole number"},
     {CSV "&decimal=point", BYTES("key;delta\na;3.000\nb;1,200"), "2:a=3 3:b=1200 ", ""},
 
