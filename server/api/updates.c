@@ -9,7 +9,8 @@
 typedef struct gathering {
     const call *for_call;
     cs_batcher batcher;
-    size_t share; /* of the node's buffers */
+    size_t share;    /* of the node's buffers */
+    cs_buf warnings; /* one a line */
 } gathering;
 
 static cs_status gather(void *context, cs_span key, int64_t delta, uint64_t line, cs_error *error)
@@ -27,9 +28,12 @@ static cs_status gather(void *context, cs_span key, int64_t delta, uint64_t line
     return budget_hold(buffers, &g->share, size, error);
 }
 
+/* Logged as well as answered, since a message from a stream has no one to read its reply. */
 static void warn(void *context, const char *message)
 {
-    cs_span name = ((gathering *)context)->for_call->name;
+    gathering *g = context;
+    cs_span name = g->for_call->name;
+    cs_buf_printf(&g->warnings, "%s\n", message);
     log_warning("updates to %.*s: %s", (int)name.size, name.data, message);
 }
 
@@ -81,15 +85,26 @@ static cs_status read_body(const call *c, gathering *g)
     return status;
 }
 
-static cs_status apply(call *c, const cs_batch *batch)
+static void put_answer(cs_buf *out, size_t applied, cs_span warnings)
+{
+    document doc;
+    branch answer = document_begin(&doc);
+    branch_u64(answer, "applied", applied);
+    if (warnings.size > 0) {
+        branch list = branch_array(answer, "warnings");
+        while (warnings.size > 0)
+            branch_text(list, NULL, cs_span_take_line(&warnings));
+    }
+    document_end(&doc, out, NULL);
+}
+
+static cs_status apply(call *c, const cs_batch *batch, cs_span warnings)
 {
     cs_status status = registry_update(call_sketches(c), c->name, batch, c->now_us, c->error);
     if (status)
         return status;
     c->self->traffic[c->via].updates += batch->count;
-    document doc;
-    branch_u64(document_begin(&doc), "applied", batch->count);
-    document_end(&doc, &c->reply->body, NULL);
+    put_answer(&c->reply->body, batch->count, warnings);
     return CS_OK;
 }
 
@@ -99,9 +114,11 @@ cs_status handle_updates(call *c)
     cs_status status = read_body(c, &g);
     if (status == CS_OK) {
         cs_batch batch = cs_batcher_batch(&g.batcher);
-        status = apply(c, &batch);
+        status = g.warnings.failed ? cs_fail_memory(c->error)
+                                   : apply(c, &batch, cs_buf_span(&g.warnings));
     }
     cs_batcher_free(&g.batcher);
+    cs_buf_free(&g.warnings);
     budget_hold(&c->self->buffers, &g.share, 0, NULL);
     return status;
 }
