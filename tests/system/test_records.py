@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import gzip
 import json
+import re
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
 import pytest
+
 from harness import SKETCHCTL, Fleet, run
 
 WIDTH = 256
@@ -75,7 +77,7 @@ def counters_of(daemon, totals):
 
 
 def assert_every_route_gives(daemon, folder, given, totals):
-    """Returns what `send` warned of."""
+    """Returns the warnings, which `send` and HTTP must give for the same lines."""
     path, built = given.save(folder), folder / "built.sketch"
     sent = daemon.ctl("send", "sent", path, *given.flags)
     run(SKETCHCTL, "build", built, path, "--width", WIDTH, *given.flags)
@@ -85,7 +87,11 @@ def assert_every_route_gives(daemon, folder, given, totals):
     expected = counters_of(daemon, totals)
     for name in ("sent", "built", "posted"):
         assert daemon.counters(name) == expected, name
-    return sent.stderr
+    warnings = reply.json.get("warnings", [])
+    assert re.findall(r"line \d+: ", sent.stderr) == [
+        re.match(r"line \d+: ", w)[0] for w in warnings
+    ]
+    return warnings
 
 
 TOTALS = {"Zoë": 2, "zoë": 1, "42": 1, "042": 1}
@@ -122,7 +128,7 @@ def test_each_format(daemon, tmp_path, name, packed):
     if packed:
         members = gzip.compress(given.data[:7]) + gzip.compress(given.data[7:])
         given = Input(f"{given.extension}.gz", members, given.options)
-    assert assert_every_route_gives(daemon, tmp_path, given, TOTALS) == ""
+    assert assert_every_route_gives(daemon, tmp_path, given, TOTALS) == []
 
 
 @pytest.mark.parametrize("name", ["lines", "csv by name", "json keys", "jsonl", "access log"])
@@ -185,7 +191,7 @@ SAVED = {
     "title": "Traffic, December\n\n" + CLEAN,
     "header in another case": CLEAN.replace("user_id,bytes", " User ID , BYTES "),
     "sign and thousands": CLEAN.replace("1200", '"1,200"').replace("3", "+3"),
-    "decimals": CLEAN.replace("1200", "1.2E+03").replace("3\nbob,3", "3\nbob,3.0"),
+    "decimals": "user_id,bytes\nZoë €,1.200E+03\nbob,3.0\n",
     "totals": CLEAN + "Total,1203\n",
 }
 
@@ -208,6 +214,7 @@ AMBIGUOUS = [
     (Input("csv", "key;delta\na;1.200\n"), 2, "decimal=comma", {"a": 1200}),
     (Input("csv", "a,b\nc,d\n", "key=1"), 1, "header=no", {"a": 1, "c": 1}),
     (Input("csv", "a,b;1\n", "key=1"), 1, "separator=semicolon", {"a,b": 1}),
+    (Input("csv", "key\nморе\n".encode("cp1251")), 2, "encoding=windows-1251", {"море": 1}),
     (Input("tsv", 'key\n"a" b\n'), 2, "quotes=no", {'"a" b': 1}),
     (Input("txt", "ab\n".encode("utf-16-le")), 1, "encoding=utf-16le", {"ab": 1}),
 ]

@@ -10,8 +10,9 @@ from contextlib import closing
 
 import pytest
 from datadog.dogstatsd.base import DogStatsd
-from harness import read_to_end, wait_until
 from statsd import StatsClient, TCPStatsClient
+
+from harness import read_to_end, wait_until
 
 TRANSPORTS = ["udp", "tcp"]
 
