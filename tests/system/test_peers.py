@@ -207,6 +207,11 @@ def test_a_conflict_is_reported_on_both_sides_and_touches_neither(fleet):
         assert "the seeds differ" in daemon.ctl("peers").stdout
         assert daemon.counters("s") == expected_rows([("k", 3)], width=64, seed=seed)
 
+    right = first.request("GET", "/v1/sketches/s/export").body
+    first.call("DELETE", "/v1/sketches/s")
+    first.call("POST", "/v1/sketches/s/merge", right)
+    agree([first, second], "s", [("k", 3)])
+
 
 def test_a_daemon_that_lost_its_disk_is_a_new_writer(fleet):
     hub, edge, _ = pair(fleet, "--upstream")
