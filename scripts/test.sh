@@ -1,7 +1,7 @@
 # Runs the unit tests, the kernels' tests for arm64 under emulation, and the system tests.
 source scripts/common.sh
 
-packages=(dpkg-dev file g++ git man-db mmdebstrap)
+packages=(dpkg-dev file g++ git man-db mmdebstrap procps systemd)
 if [[ $(uname -m) != aarch64 ]]; then
     packages+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user)
 fi

@@ -1,0 +1,41 @@
+# Example rules for Prometheus. Name this file under rule_files in prometheus.yml.
+groups:
+  - name: sketchd
+    rules:
+      # The chance that two updates have the same key: 1/n for n even keys, and 1 for a single key.
+      # Unlike F2, it does not grow with the traffic. It assumes deltas of 1.
+      - record: sketch:skew:ratio
+        expr: sketchd_sketch_f2 / (sketchd_sketch_updates > 1000) ^ 2
+
+      - alert: SketchSkewJumped
+        expr: sketch:skew:ratio > 4 * avg_over_time(sketch:skew:ratio[1h] offset 10m)
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: A few keys have taken over {{ $labels.sketch }}.
+          description: See which with `sketchctl top {{ $labels.sketch }}`.
+
+      - alert: SketchdCannotCommit
+        expr: sketchd_store_healthy == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: sketchd cannot write to its data directory, and refuses updates.
+
+      - alert: SketchdDropsDatagrams
+        expr: rate(sketchd_udp_kernel_drops_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: UDP updates arrive faster than sketchd reads them.
+
+      - alert: SketchdPeerBehind
+        expr: sketchd_peer_connected == 0 or sketchd_peer_lag_seconds > 60
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Changes are not reaching {{ $labels.peer }}.
