@@ -1,14 +1,12 @@
 from __future__ import annotations
 
-import gzip
 import os
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import pytest
+from dictionary import dictionary_words
 from harness import Certificate, Daemon, Fleet, release_ports
-
-GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
 
 
 @pytest.fixture
@@ -31,11 +29,8 @@ def certificate(tmp_path: Path) -> Certificate:
 
 @pytest.fixture(scope="session")
 def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    """The words of Debian's dict-gcide: runs of A-Za-z, lower-cased, one a line."""
     path = tmp_path_factory.mktemp("gcide") / "words.txt"
-    text = gzip.decompress(GCIDE.read_bytes()).lower()
-    letters = bytes(code if bytes([code]).islower() else ord(" ") for code in range(256))
-    path.write_bytes(b"\n".join(text.translate(letters).split()) + b"\n")
+    path.write_bytes(dictionary_words())
     return path
 
 
