@@ -6,7 +6,7 @@ import * as views from "./views.js";
 
 const REFRESH_MS = 1000;
 const MOST_SAMPLES = 300;
-const TOP_KEYS = 15;
+const TOP_KEYS = 17;
 const CHANGES = 6;
 
 let listing = { time: 0, updates: new Map(), rates: new Map() };
@@ -74,6 +74,7 @@ async function refreshBoard() {
   byId("board").hidden = false;
   byId("welcome").hidden = Boolean(sketch);
   byId("sidebar").hidden = byId("sketch").hidden = !sketch;
+  views.access(Boolean(token.get()));
   measureRates(sketches);
   views.peers(peers);
   const listed = views.list(sketches, listing.rates, sketch?.name);
@@ -127,5 +128,4 @@ document.addEventListener("visibilitychange", requestRefresh);
 addEventListener("hashchange", requestRefresh);
 addEventListener("resize", () => views.f2(watched.samples));
 
-show(byId("first-update"), `curl -d alice ${new URL("v1/sketches/clicks/updates", location)}`);
 requestRefresh();

@@ -16,6 +16,14 @@ export function status(text, healthy) {
   show(byId("status"), text);
 }
 
+// A link cannot carry a token, and the command for a first update has to.
+export function access(byToken) {
+  const header = byToken ? ' -H "Authorization: Bearer $TOKEN"' : "";
+  const url = new URL("v1/sketches/clicks/updates", location);
+  show(byId("first-update"), `curl${header} -d alice ${url}`);
+  for (const link of document.querySelectorAll("header a")) link.hidden = byToken;
+}
+
 // Lists the sketches that pass the filter, and returns them.
 export function list(sketches, rates, chosen) {
   const filter = byId("filter").value.toLowerCase();
