@@ -1,0 +1,66 @@
+# For `promtool test rules`. A series has one value a minute.
+rule_files: [../../packaging/alerts.yml]
+
+tests:
+  - name: a flood of one key is a jump in skew, and ten times the traffic is not
+    interval: 1m
+    input_series:
+      - series: sketchd_sketch_updates{sketch="flooded"}
+        values: 10000x70 12000x10
+      - series: sketchd_sketch_f2{sketch="flooded"}
+        values: 100000x70 4100000x10
+      - series: sketchd_sketch_updates{sketch="busy"}
+        values: 10000x70 100000x10
+      - series: sketchd_sketch_f2{sketch="busy"}
+        values: 100000x70 10000000x10
+      - series: sketchd_sketch_updates{sketch="quiet"}
+        values: 10000x70 1x10
+      - series: sketchd_sketch_f2{sketch="quiet"}
+        values: 100000x70 1x10
+    alert_rule_test:
+      - {eval_time: 72m, alertname: SketchSkewJumped, exp_alerts: []}
+      - eval_time: 74m
+        alertname: SketchSkewJumped
+        exp_alerts:
+          - exp_labels: {severity: warning, sketch: flooded}
+            exp_annotations:
+              summary: A few keys have taken over flooded.
+              description: See which with `sketchctl top flooded`.
+
+  - name: faults of the daemon
+    interval: 1m
+    input_series:
+      - series: sketchd_store_healthy
+        values: 1x20 0x20
+      - series: sketchd_udp_kernel_drops_total
+        values: 7x20 8+5x20
+      - series: sketchd_peer_connected{peer="away:7061"}
+        values: 1x20 0x20
+      - series: sketchd_peer_lag_seconds{peer="away:7061"}
+        values: 0x20 60+60x20
+      - series: sketchd_peer_connected{peer="slow:7061"}
+        values: 1x40
+      - series: sketchd_peer_lag_seconds{peer="slow:7061"}
+        values: 1x20 90x20
+    alert_rule_test:
+      - {eval_time: 20m, alertname: SketchdCannotCommit, exp_alerts: []}
+      - {eval_time: 20m, alertname: SketchdDropsDatagrams, exp_alerts: []}
+      - {eval_time: 20m, alertname: SketchdPeerBehind, exp_alerts: []}
+      - eval_time: 40m
+        alertname: SketchdCannotCommit
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: sketchd cannot write to its data directory, and refuses updates.
+      - eval_time: 40m
+        alertname: SketchdDropsDatagrams
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: UDP updates arrive faster than sketchd reads them.}
+      - eval_time: 40m
+        alertname: SketchdPeerBehind
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: "away:7061"}
+            exp_annotations: {summary: "Changes are not reaching away:7061."}
+          - exp_labels: {severity: warning, peer: "slow:7061"}
+            exp_annotations: {summary: "Changes are not reaching slow:7061."}
