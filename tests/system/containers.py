@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import pytest
+
 from harness import ROOT, run
 
 DOCKERFILE = ROOT / "docker" / "Dockerfile"
