@@ -6,7 +6,7 @@ target_link_libraries(sketchd_store PUBLIC sketchd_proto PkgConfig::UV)
 
 add_subdirectory(web)
 
-pkg_check_modules(SERVER REQUIRED IMPORTED_TARGET libmicrohttpd gnutls)
+pkg_check_modules(SERVER REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.75 gnutls>=3.6.3)
 file(GLOB sources CONFIGURE_DEPENDS *.c api/*.c net/*.c peer/*.c)
 add_executable(sketchd ${sources})
 target_link_libraries(sketchd PRIVATE

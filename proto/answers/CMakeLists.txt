@@ -1,4 +1,4 @@
-pkg_check_modules(CJSON REQUIRED IMPORTED_TARGET libcjson)
+pkg_check_modules(CJSON REQUIRED IMPORTED_TARGET libcjson>=1.7.13)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(sketchd_answers STATIC ${sources})

@@ -21,7 +21,8 @@
 enum {
     CONNECTION_MEMORY = 64 * 1024, /* bounds a request's line and headers */
     ACCEPTS_PER_TURN = 64,
-    PAUSE_MS = 100
+    PAUSE_MS = 100,
+    LONGEST_IDLE_S = UINT_MAX / 1000 /* 0.9.75 makes milliseconds of it in 32 bits */
 };
 
 static void run(http_port *port);
@@ -116,8 +117,12 @@ static void on_arrivals(uv_poll_t *arrivals, int status, int ready)
 {
     (void)status, (void)ready;
     http_port *port = arrivals->data;
-    run(port); /* so that clients that have just left do not count against the limit */
-    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+    const transport_tally *tally = &port->self->traffic[TRANSPORT_HTTP];
+    for (unsigned i = 0; i < ACCEPTS_PER_TURN; i++) {
+        /* Near the limit the count must be exact. Only a run tells of clients that have left and,
+         * from libmicrohttpd 1.0 on, of those just added. */
+        if (tally->connections + i >= port->self->settings->max_connections)
+            run(port);
         endpoint from = {.size = sizeof from.address};
         int fd = accept4(port->fd, (struct sockaddr *)&from.address, &from.size,
                          SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -132,7 +137,7 @@ static void on_arrivals(uv_poll_t *arrivals, int status, int ready)
 static struct MHD_Daemon *start_daemon(http_port *port)
 {
     const options *settings = port->self->settings;
-    uint64_t idle_s = CS_MIN((settings->idle_timeout_ms + 999) / 1000, INT_MAX);
+    uint64_t idle_s = CS_MIN((settings->idle_timeout_ms - 1) / 1000 + 1, LONGEST_IDLE_S);
     struct MHD_OptionItem tls[] = {
         {MHD_OPTION_HTTPS_CERT_CALLBACK2, 0, (void *)certificates_retrieve},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
