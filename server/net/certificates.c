@@ -7,84 +7,118 @@ enum {
 };
 
 /* The files' text. */
-typedef struct pem_set {
+typedef struct identity {
     cs_buf chain;
     cs_buf key;
-    cs_buf authorities;
-} pem_set;
+} identity;
 
-static pem_set loaded;
+static identity present;
+static gnutls_certificate_credentials_t credentials;
 
 static gnutls_datum_t datum_of(const cs_buf *text)
 {
     return (gnutls_datum_t){(unsigned char *)text->data, (unsigned)text->size};
 }
 
-static void free_set(pem_set *set)
+static void free_identity(identity *own)
 {
-    if (set->key.data)
-        gnutls_memset(set->key.data, 0, set->key.size);
-    cs_buf_free(&set->chain);
-    cs_buf_free(&set->key);
-    cs_buf_free(&set->authorities);
-}
-
-/* The number of authorities now trusted, or a GnuTLS error. */
-static int trust(gnutls_certificate_credentials_t credentials, const pem_set *set)
-{
-    if (set->authorities.size == 0)
-        return gnutls_certificate_set_x509_system_trust(credentials);
-    gnutls_datum_t authorities = datum_of(&set->authorities);
-    return gnutls_certificate_set_x509_trust_mem(credentials, &authorities, GNUTLS_X509_FMT_PEM);
+    if (own->key.data)
+        gnutls_memset(own->key.data, 0, own->key.size);
+    cs_buf_free(&own->chain);
+    cs_buf_free(&own->key);
 }
 
 /* Has GnuTLS read the files now, so that a mistake shows here and not in each handshake. */
-static cs_status verify(const options *settings, const pem_set *set, cs_error *error)
+static int try_identity(const identity *own)
 {
     gnutls_certificate_credentials_t trial;
-    if (gnutls_certificate_allocate_credentials(&trial) != 0)
-        return cs_fail_memory(error);
-    gnutls_datum_t chain = datum_of(&set->chain);
-    gnutls_datum_t key = datum_of(&set->key);
-    int result = settings->tls_cert
-                     ? gnutls_certificate_set_x509_key_mem(trial, &chain, &key, GNUTLS_X509_FMT_PEM)
-                     : 0;
-    bool trusts = !settings->tls_ca || (set->authorities.size > 0 && trust(trial, set) > 0);
+    int result = gnutls_certificate_allocate_credentials(&trial);
+    if (result < 0)
+        return result;
+    gnutls_datum_t chain = datum_of(&own->chain);
+    gnutls_datum_t key = datum_of(&own->key);
+    result = gnutls_certificate_set_x509_key_mem(trial, &chain, &key, GNUTLS_X509_FMT_PEM);
     gnutls_certificate_free_credentials(trial);
+    return result;
+}
+
+static cs_status read_identity(const options *settings, identity *own, cs_error *error)
+{
+    if (file_read(settings->tls_cert, &own->chain, error) ||
+        file_read(settings->tls_key, &own->key, error))
+        return CS_INVALID;
+    int result = try_identity(own);
     if (result < 0)
         return cs_fail(error, CS_INVALID, "cannot use %s with the key in %s: %s",
                        settings->tls_cert, settings->tls_key, gnutls_strerror(result));
-    if (!trusts)
-        return cs_fail(error, CS_INVALID, "%s holds no PEM certificate", settings->tls_ca);
     return CS_OK;
+}
+
+static cs_status read_authorities(const char *path, gnutls_x509_trust_list_t list, cs_error *error)
+{
+    cs_buf text = {0};
+    cs_status status = file_read(path, &text, error);
+    gnutls_datum_t pem = datum_of(&text);
+    if (status == CS_OK &&
+        gnutls_x509_trust_list_add_trust_mem(list, &pem, NULL, GNUTLS_X509_FMT_PEM, 0, 0) <= 0)
+        status = cs_fail(error, CS_INVALID, "%s holds no PEM certificate", path);
+    cs_buf_free(&text);
+    return status;
+}
+
+/* A handshake looks at the authorities only for a moment, so they can be replaced under it. */
+static cs_status replace_authorities(const options *settings, cs_error *error)
+{
+    gnutls_x509_trust_list_t list;
+    if (gnutls_x509_trust_list_init(&list, 0) != 0)
+        return cs_fail_memory(error);
+    cs_status status = CS_OK;
+    if (settings->tls_ca)
+        status = read_authorities(settings->tls_ca, list, error);
+    else if (settings->peers.count + settings->upstreams.count > 0)
+        gnutls_x509_trust_list_add_system_trust(list, 0, 0); /* with none, a handshake says so */
+    if (status == CS_OK)
+        gnutls_certificate_set_trust_list(credentials, list, 0);
+    else
+        gnutls_x509_trust_list_deinit(list, true);
+    return status;
 }
 
 cs_status certificates_load(const options *settings, cs_error *error)
 {
-    pem_set set = {0};
-    cs_status status = CS_OK;
+    if (!settings->tls_cert && !settings->peer_tls)
+        return CS_OK;
+    if (!credentials && gnutls_certificate_allocate_credentials(&credentials) != 0)
+        return cs_fail_memory(error);
     if (settings->tls_cert)
-        status = file_read(settings->tls_cert, &set.chain, error);
-    if (status == CS_OK && settings->tls_key)
-        status = file_read(settings->tls_key, &set.key, error);
-    if (status == CS_OK && settings->tls_ca)
-        status = file_read(settings->tls_ca, &set.authorities, error);
+        gnutls_certificate_set_retrieve_function3(credentials, certificates_retrieve);
+
+    identity own = {0};
+    cs_status status = settings->tls_cert ? read_identity(settings, &own, error) : CS_OK;
     if (status == CS_OK)
-        status = verify(settings, &set, error);
-    free_set(status == CS_OK ? &loaded : &set);
+        status = replace_authorities(settings, error);
+    free_identity(status == CS_OK ? &present : &own);
     if (status == CS_OK)
-        loaded = set;
+        present = own;
     return status;
 }
 
 void certificates_free(void)
 {
-    free_set(&loaded);
+    free_identity(&present);
+    if (credentials)
+        gnutls_certificate_free_credentials(credentials);
+    credentials = NULL;
+}
+
+gnutls_certificate_credentials_t certificates_credentials(void)
+{
+    return credentials;
 }
 
 static bool import_key(gnutls_privkey_t *key)
 {
-    gnutls_datum_t text = datum_of(&loaded.key);
+    gnutls_datum_t text = datum_of(&present.key);
     if (gnutls_privkey_init(key) != 0)
         return false;
     if (gnutls_privkey_import_x509_raw(*key, &text, GNUTLS_X509_FMT_PEM, NULL, 0) == 0)
@@ -105,7 +139,7 @@ int certificates_retrieve(gnutls_session_t session, const struct gnutls_cert_ret
     *flags = GNUTLS_CERT_RETR_DEINIT_ALL;
     if (!import_key(key))
         return -1;
-    gnutls_datum_t text = datum_of(&loaded.chain);
+    gnutls_datum_t text = datum_of(&present.chain);
     *chain_length = MAX_CHAIN_LENGTH;
     *chain = gnutls_calloc(MAX_CHAIN_LENGTH, sizeof **chain);
     if (*chain &&
@@ -114,22 +148,4 @@ int certificates_retrieve(gnutls_session_t session, const struct gnutls_cert_ret
     gnutls_free(*chain);
     gnutls_privkey_deinit(*key);
     return -1;
-}
-
-gnutls_certificate_credentials_t certificates_for_server(void)
-{
-    gnutls_certificate_credentials_t credentials;
-    if (gnutls_certificate_allocate_credentials(&credentials) != 0)
-        return NULL;
-    gnutls_certificate_set_retrieve_function3(credentials, certificates_retrieve);
-    return credentials;
-}
-
-gnutls_certificate_credentials_t certificates_for_client(void)
-{
-    gnutls_certificate_credentials_t credentials;
-    if (gnutls_certificate_allocate_credentials(&credentials) != 0)
-        return NULL;
-    trust(credentials, &loaded); /* with no authority, the handshake fails and says so */
-    return credentials;
 }

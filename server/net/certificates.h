@@ -18,8 +18,7 @@ void certificates_free(void);
 /* Gives each handshake its own copy of the present certificate, so a reload disturbs none. */
 gnutls_certificate_retrieve_function3 certificates_retrieve;
 
-/* New credentials for one session, which the caller frees. NULL if GnuTLS fails. */
-gnutls_certificate_credentials_t certificates_for_server(void);
-gnutls_certificate_credentials_t certificates_for_client(void);
+/* For sessions of either side. They last through reloads, until certificates_free. */
+gnutls_certificate_credentials_t certificates_credentials(void);
 
 #endif

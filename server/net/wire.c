@@ -1,9 +1,11 @@
 #include "server/net/wire.h"
 
+#include "proto/scan.h"
 #include "server/net/certificates.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <gnutls/x509.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -13,40 +15,71 @@ static bool is_numeric(const char *host)
     return inet_pton(AF_INET, host, &ip) == 1 || inet_pton(AF_INET6, host, &ip) == 1;
 }
 
+/* Unless told, GnuTLS takes a certificate that was issued for any purpose. */
+static void expect_server(wire *line, const char *host)
+{
+    line->expected[0] = (gnutls_typed_vdata_st){GNUTLS_DT_DNS_HOSTNAME, (unsigned char *)host, 0};
+    line->expected[1] = (gnutls_typed_vdata_st){GNUTLS_DT_KEY_PURPOSE_OID,
+                                                (unsigned char *)GNUTLS_KP_TLS_WWW_SERVER, 0};
+    gnutls_session_set_verify_cert2(line->tls, line->expected, CS_COUNT_OF(line->expected), 0);
+}
+
 cs_status wire_secure(wire *line, const char *host, cs_error *error)
 {
-    line->credentials = host ? certificates_for_client() : certificates_for_server();
     unsigned side = host ? GNUTLS_CLIENT : GNUTLS_SERVER;
-    if (!line->credentials || gnutls_init(&line->tls, side | GNUTLS_NONBLOCK) != 0) {
+    if (gnutls_init(&line->tls, side | GNUTLS_NONBLOCK) != 0) {
         line->tls = NULL;
         return cs_fail_memory(error);
     }
     int result =
         gnutls_set_default_priority_append(line->tls, "-VERS-TLS1.0:-VERS-TLS1.1", NULL, 0);
     if (result == 0)
-        result = gnutls_credentials_set(line->tls, GNUTLS_CRD_CERTIFICATE, line->credentials);
+        result =
+            gnutls_credentials_set(line->tls, GNUTLS_CRD_CERTIFICATE, certificates_credentials());
     if (result == 0 && host && !is_numeric(host))
         result = gnutls_server_name_set(line->tls, GNUTLS_NAME_DNS, host, strlen(host));
     if (result != 0)
         return cs_fail(error, CS_NETWORK, "TLS: %s", gnutls_strerror(result));
     if (host)
-        gnutls_session_set_verify_cert(line->tls, host, 0);
+        expect_server(line, host);
     gnutls_transport_set_int(line->tls, line->fd);
     line->handshaking = true;
     return CS_OK;
 }
 
+static void explain_certificate(const wire *line, cs_error *error)
+{
+    gnutls_datum_t text = {0};
+    gnutls_certificate_verification_status_print(gnutls_session_get_verify_cert_status(line->tls),
+                                                 GNUTLS_CRT_X509, &text, 0);
+    cs_span reason = scan_trim((cs_span){text.data ? (const char *)text.data : "", text.size});
+    cs_error_set(error, CS_NETWORK, "TLS: %.*s", (int)reason.size, reason.data);
+    gnutls_free(text.data);
+}
+
+/* For the commonest failures, GnuTLS's own message hides the cause. */
+static void explain(const wire *line, int code, cs_error *error)
+{
+    int cause = errno;
+    const char *alert = gnutls_alert_get_name(gnutls_alert_get(line->tls));
+    if (code == GNUTLS_E_PUSH_ERROR || code == GNUTLS_E_PULL_ERROR)
+        cs_error_set(error, CS_NETWORK, "%s", strerror(cause));
+    else if (code == GNUTLS_E_CERTIFICATE_VERIFICATION_ERROR)
+        explain_certificate(line, error);
+    else if (code == GNUTLS_E_FATAL_ALERT_RECEIVED && alert)
+        cs_error_set(error, CS_NETWORK, "TLS: the other side gave up: %s", alert);
+    else
+        cs_error_set(error, CS_NETWORK, "TLS: %s", gnutls_strerror(code));
+}
+
+/* GnuTLS would also go on after a request to renegotiate, which is refused here. */
 static wire_result tls_result(const wire *line, ssize_t result, cs_error *error)
 {
-    if (result >= 0 || result == GNUTLS_E_AGAIN || result == GNUTLS_E_INTERRUPTED)
+    if (result >= 0 || (!gnutls_error_is_fatal((int)result) && result != GNUTLS_E_REHANDSHAKE))
         return WIRE_OK;
-    gnutls_datum_t reason = {0};
-    if (result == GNUTLS_E_CERTIFICATE_VERIFICATION_ERROR)
-        gnutls_certificate_verification_status_print(
-            gnutls_session_get_verify_cert_status(line->tls), GNUTLS_CRT_X509, &reason, 0);
-    cs_error_set(error, CS_NETWORK, "TLS: %s",
-                 reason.data ? (const char *)reason.data : gnutls_strerror((int)result));
-    gnutls_free(reason.data);
+    explain(line, (int)result, error);
+    if (line->handshaking)
+        gnutls_alert_send_appropriate(line->tls, (int)result);
     return WIRE_FAILED;
 }
 
@@ -109,7 +142,5 @@ void wire_close(wire *line)
 {
     if (line->tls)
         gnutls_deinit(line->tls);
-    if (line->credentials)
-        gnutls_certificate_free_credentials(line->credentials);
     close(line->fd);
 }

@@ -12,8 +12,8 @@ enum {
 
 typedef struct wire {
     int fd;
-    gnutls_session_t tls; /* NULL without */
-    gnutls_certificate_credentials_t credentials;
+    gnutls_session_t tls;              /* NULL without */
+    gnutls_typed_vdata_st expected[2]; /* of a server's certificate; GnuTLS keeps no copy */
     bool handshaking;
 } wire;
 
