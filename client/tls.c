@@ -2,13 +2,15 @@
 
 #include <arpa/inet.h>
 #include <gnutls/gnutls.h>
+#include <gnutls/x509.h>
 #include <poll.h>
 #include <stdlib.h>
 
 struct tls_client {
     gnutls_certificate_credentials_t authorities;
     gnutls_session_t session;
-    bool write_unfinished; /* GnuTLS holds a record that the socket has not taken */
+    gnutls_typed_vdata_st expected[2]; /* of the certificate; GnuTLS keeps no copy */
+    bool write_unfinished;             /* GnuTLS holds a record that the socket has not taken */
 };
 
 static cs_status fail_tls(int code, cs_error *error)
@@ -64,6 +66,15 @@ static bool is_numeric(const char *host)
     return strchr(host, ':') || inet_pton(AF_INET, host, &ipv4) == 1;
 }
 
+/* Unless told, GnuTLS takes a certificate that was issued for any purpose. */
+static void expect_server(tls_client *tls, const char *host)
+{
+    tls->expected[0] = (gnutls_typed_vdata_st){GNUTLS_DT_DNS_HOSTNAME, (unsigned char *)host, 0};
+    tls->expected[1] = (gnutls_typed_vdata_st){GNUTLS_DT_KEY_PURPOSE_OID,
+                                               (unsigned char *)GNUTLS_KP_TLS_WWW_SERVER, 0};
+    gnutls_session_set_verify_cert2(tls->session, tls->expected, CS_COUNT_OF(tls->expected), 0);
+}
+
 cs_status tls_begin(tls_client *tls, int fd, const char *host, cs_error *error)
 {
     gnutls_session_t session;
@@ -78,7 +89,7 @@ cs_status tls_begin(tls_client *tls, int fd, const char *host, cs_error *error)
         code = gnutls_server_name_set(session, GNUTLS_NAME_DNS, host, strlen(host));
     if (code < 0)
         return fail_tls(code, error);
-    gnutls_session_set_verify_cert(session, host, 0);
+    expect_server(tls, host);
     gnutls_transport_set_int(session, fd);
     return CS_OK;
 }
