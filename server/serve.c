@@ -28,25 +28,37 @@ typedef struct service {
     uv_signal_t signals[CS_COUNT_OF(signal_numbers)];
 } service;
 
-static cs_status load_credentials(node *self, cs_error *error)
+static cs_status load_tokens(node *self, cs_error *error)
 {
-    const options *settings = self->settings;
-    cs_status status = CS_OK;
-    if (settings->token_file)
-        status = tokens_load(&self->keys, settings->token_file, error);
-    return status == CS_OK ? certificates_load(settings, error) : status;
+    const char *path = self->settings->token_file;
+    return path ? tokens_load(&self->keys, path, error) : CS_OK;
+}
+
+static bool reloaded(const char *what, cs_status status, const cs_error *error)
+{
+    if (status != CS_OK)
+        log_error("a reload keeps the old %s: %s", what, error->message);
+    return status == CS_OK;
+}
+
+/* Each stands alone, so that a broken certificate cannot keep a revoked token alive. */
+static void reload(node *self)
+{
+    cs_error error;
+    bool all = reloaded("tokens", load_tokens(self, &error), &error);
+    all &= reloaded("token for peers", peers_reload(self, &error), &error);
+    all &= reloaded("certificates", certificates_load(self->settings, &error), &error);
+    if (all)
+        log_info("reloaded tokens and certificates");
 }
 
 static void on_signal(uv_signal_t *handle, int number)
 {
     node *self = handle->data;
-    cs_error error;
-    if (number != SIGHUP)
-        uv_stop(self->loop);
-    else if (load_credentials(self, &error) == CS_OK && peers_reload(self, &error) == CS_OK)
-        log_info("reloaded tokens and certificates");
+    if (number == SIGHUP)
+        reload(self);
     else
-        log_error("a reload failed, so what it would have replaced stays: %s", error.message);
+        uv_stop(self->loop);
 }
 
 static void on_sweep(uv_timer_t *timer)
@@ -174,7 +186,9 @@ cs_status serve(options *settings, cs_error *error)
     if (status == CS_OK)
         status = ports_plan(&run.open, settings, error);
     if (status == CS_OK)
-        status = load_credentials(&run.self, error);
+        status = load_tokens(&run.self, error);
+    if (status == CS_OK)
+        status = certificates_load(settings, error);
     if (status == CS_OK)
         status = open_state(&run, error);
     if (status == CS_OK)
