@@ -12,8 +12,8 @@ need_unit_test_packages() {
 }
 
 need_system_test_packages() {
-    need_unit_test_packages curl dict-gcide gnutls-bin nats-server netcat-openbsd \
-        'promtool|prometheus' strace "$@"
+    need_unit_test_packages curl dict-gcide gnutls-bin iproute2 nats-server \
+        netcat-openbsd 'promtool|prometheus' strace "$@"
 }
 
 say() {

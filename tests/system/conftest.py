@@ -27,6 +27,13 @@ def certificate(tmp_path: Path) -> Certificate:
     return Certificate.make(tmp_path / "certificate")
 
 
+@pytest.fixture
+def token_file(tmp_path: Path) -> Path:
+    path = tmp_path / "tokens"
+    path.write_text("full-secret\nread-secret read\nwrite-secret write\n")
+    return path
+
+
 @pytest.fixture(scope="session")
 def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
     path = tmp_path_factory.mktemp("gcide") / "words.txt"

@@ -9,7 +9,6 @@ import socket
 import ssl
 from contextlib import ExitStack, suppress
 
-import pytest
 from harness import PATIENCE_S, Certificate, Reply, read_to_end, wait_until
 
 UPDATES = "/v1/sketches/s/updates"
@@ -39,14 +38,6 @@ def exchange(daemon, request):
 def chunked(*chunks):
     body = b"".join(b"%x\r\n%s\r\n" % (len(chunk), chunk) for chunk in (*chunks, b""))
     return head("Transfer-Encoding: chunked") + body
-
-
-@pytest.fixture
-def token_file(tmp_path):
-    path = tmp_path / "tokens"
-    path.write_text("full-secret\nread-secret read\nwrite-secret write\n")
-    path.chmod(0o600)
-    return path
 
 
 def test_every_route_needs_its_right(fleet, token_file):
@@ -264,6 +255,14 @@ def test_an_idle_connection_is_closed(fleet):
         used.sendall(head(line="GET /healthz HTTP/1.1"))
         assert read_to_end(used).startswith(b"HTTP/1.1 200")
         assert read_to_end(silent) == b""
+
+
+def test_an_idle_timeout_past_32_bits_of_milliseconds_does_not_wrap(fleet):
+    patient, hasty = (fleet.start("--idle-timeout", time) for time in ("4294968s", "1s"))
+    with connect(patient) as kept, connect(hasty) as dropped:
+        assert read_to_end(dropped) == b""
+        kept.sendall(head(line="GET /healthz HTTP/1.1"))
+        assert read_reply(kept).status == 200
 
 
 def test_an_unread_reply_is_given_up(fleet):
