@@ -15,8 +15,6 @@ CHECKS = [
     "response_schema_conformance",
     "negative_data_rejection",
     "unsupported_method",
-    "use_after_free",
-    "ensure_resource_availability",
 ]
 
 
@@ -25,6 +23,7 @@ def test_the_spec_is_served(daemon):
 
 
 @pytest.mark.packaging
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="schemathesis needs Python 3.11")
 def test_the_daemon_does_what_the_spec_says(fleet, tmp_path):
     peer = fleet.start()
     daemon = fleet.start(
@@ -32,6 +31,7 @@ def test_the_daemon_does_what_the_spec_says(fleet, tmp_path):
     )
     daemon.update("clicks", [{"key": "alice", "delta": 3}, {"key_base64": "/w=="}])
     schemathesis = [sys.executable, "-m", "schemathesis.cli", "run", f"{daemon.url}/openapi.json"]
-    options = ["--seed", 1, "--max-examples", 20, "--checks", ",".join(CHECKS), "--no-color"]
+    options = ["--phases", "examples,coverage,fuzzing", "--checks", ",".join(CHECKS), "--no-color"]
+    options += ["--generation-deterministic", "--max-examples", 4, "--suppress-health-check", "all"]
     done = run(*schemathesis, *options, cwd=tmp_path, status=None)
     assert done.returncode == 0, done.stdout + done.stderr

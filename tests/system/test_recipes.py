@@ -1,4 +1,4 @@
-"""The recipes of the manual give the answers that it shows."""
+"""The manual's recipes and HTTP examples give the answers that it shows."""
 
 import ctypes
 import json
@@ -34,6 +34,13 @@ def make_older(daemon, name, by_ms):
     xxh3.argtypes, xxh3.restype = [ctypes.c_char_p, ctypes.c_size_t], ctypes.c_uint64
     daemon.call("POST", f"{path}/reset")
     daemon.call("POST", f"{path}/merge", file + struct.pack("<Q", xxh3(file, len(file))))
+
+
+def test_the_http_examples_succeed(daemon, tmp_path):
+    page = (ROOT / "docs/http.md").read_text()
+    script = re.sub(r"(?m)^api=.*", "", "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)))
+    (f2,) = (a for a in last_answers(daemon, tmp_path, script, 100) if "estimate" in a)
+    assert f'"estimate":13,"low":{str(f2["low"])[:5]}…,"high":{str(f2["high"])[:5]}…' in page
 
 
 def test_spotting_a_flood(daemon, tmp_path):
