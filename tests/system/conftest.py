@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import pytest
+
 from dictionary import dictionary_words
 from harness import Certificate, Daemon, Fleet, release_ports
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+
 from harness import PATIENCE_S, SKETCHCTL, SKETCHD, Certificate, read_to_end, run, wait_until
 
 OWN_NETWORK = ["unshare", "--user", "--map-root-user", "--net"]

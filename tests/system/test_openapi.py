@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+
 from harness import ROOT, run
 
 # positive_data_acceptance is left out: a schema cannot say that slots must divide the window, or

@@ -6,6 +6,7 @@ from collections import Counter
 from urllib.parse import quote
 
 import pytest
+
 from harness import wait_until
 
 
