@@ -48,9 +48,10 @@ judge() {
                 exact += count[word] ^ 2
                 distinct++
             }
+            error = (estimate > exact ? estimate - exact : exact - estimate) / exact
             printf "\nF2 is the sum of the squares of the counts of %d distinct words.\n", distinct
             printf "  exact     %.0f, by awk with a counter for each\n", exact
-            printf "  estimate  %s, off by %.3f%%\n", estimate, 100 * (estimate - exact) / exact
+            printf "  estimate  %s, off by %.2f%%\n", estimate, 100 * error
             printf "  interval  %s to %s, with %s confidence\n", low, high, confidence
         }' "$1.txt"
 }
