@@ -1,0 +1,146 @@
+"""One daemon over the wire, beside Redis."""
+
+from __future__ import annotations
+
+import random
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import plots
+from dictionary import dictionary_words
+from harness import SKETCHCTL, Daemon, run
+from rig import Rig, load, print_table, rate
+from usage import resident_bytes
+from yardstick import CmsIncrby, Pfadd, Redis
+
+MILLION = 1_000_000
+ZIPF = ["--zipf", 1.1]
+KINDS = ("count", "f2")
+LINES_PER_DATAGRAM = 140  # of "s 1234567\n", in 1,400 bytes
+
+# Each with the keys that Redis gets beside it, and the least ratio to PFADD that we aim for.
+CONTESTS = {
+    "binary, uniform integers": ("uniform integers", 5),
+    "binary, Zipf integers": ("Zipf integers", 5),
+    "binary, words": ("words", 3),
+    "TCP lines, uniform integers": ("uniform integers", 1.5),
+    "TCP lines, words": ("words", 1.5),
+    "UDP lines, uniform integers": ("uniform integers", 1),
+}
+
+
+def drawn_keys(*options: object) -> list[bytes]:
+    lines = run(SKETCHCTL, "bench", "s", "--print", "--updates", 5 * MILLION, *options).stdout
+    return lines.encode().split()[1::2]
+
+
+def datagram_rate(daemon: Daemon, keys: Path) -> float:
+    """Sends as fast as it can. Whatever is not applied must show as dropped."""
+    drops = "sketchd_udp_kernel_drops_total"
+    before = daemon.metrics()[drops]
+    report = load(daemon, keys, "--transport", "udp", "--updates", LINES_PER_DATAGRAM * 150_000)
+    lost = LINES_PER_DATAGRAM * (daemon.metrics()[drops] - before)
+    assert report["applied"] + lost == report["sent"]
+    return float(report["updates_per_second"])
+
+
+def our_runners(rig: Rig) -> dict[str, Callable[[], float]]:
+    words, digits = rig.fleet.folder / "words.txt", rig.fleet.folder / "digits.txt"
+    words.write_bytes(dictionary_words())
+    keys = random.Random(0).choices(range(MILLION, 2 * MILLION), k=MILLION)
+    digits.write_text("".join(f"{key}\n" for key in keys))
+    daemon = rig.daemon()
+    binary = partial(rate, daemon, "--updates", 50 * MILLION)
+    lines = partial(rate, daemon, "--updates", 20 * MILLION, "--transport", "lines")
+    runners = [binary, partial(binary, *ZIPF), partial(binary, words), lines, partial(lines, words)]
+    return dict(zip(CONTESTS, [*runners, partial(datagram_rate, daemon, digits)], strict=True))
+
+
+def throughput(rig: Rig) -> None:
+    streams = {
+        "uniform integers": drawn_keys(),
+        "Zipf integers": drawn_keys(*ZIPF),
+        "words": dictionary_words().split(),
+    }
+    with closing(Redis(rig.fleet.folder, rig.redisbloom)) as redis:
+        runners = our_runners(rig)
+        for name, keys in streams.items():
+            runners[f"PFADD, {name}"] = Pfadd(redis, keys)
+            if rig.redisbloom:
+                runners[f"CMS.INCRBY, {name}"] = CmsIncrby(redis, keys)
+        rates = {name: value / MILLION for name, value in rig.race(runners).items()}
+
+    rows = []
+    for name, value in rates.items():
+        stream, least = CONTESTS.get(name, (name.split(", ")[1], 0))
+        rows.append(
+            [name, f"{value:.1f}", *rig.judge(name, value / rates[f"PFADD, {stream}"], least)]
+        )
+    print_table("Throughput", ["Work", "M updates/s", "× PFADD", "Target"], rows)
+    if rig.plots:
+        plots.throughput(rates, set(CONTESTS), rig.plots / "throughput.png")
+
+
+def latency(rig: Rig) -> None:
+    daemon = rig.daemon()
+    latest = {}
+
+    def probe(when: str, kind: str, percentile: str) -> float:
+        if (when, kind) == ("idle", "count"):
+            latest.update(load(daemon, "--updates", 150 * MILLION, "--queries", 5000))
+        return float(latest[when][kind][percentile])
+
+    with closing(Redis(rig.fleet.folder, None)) as redis:
+        times = rig.race(
+            {"Redis PING, median": redis.ping_us}
+            | {f"{kind}, idle, median": partial(probe, "idle", kind, "p50_us") for kind in KINDS}
+            | {
+                f"{kind}, under load, p99": partial(probe, "loaded", kind, "p99_us")
+                for kind in KINDS
+            }
+        )
+    rows = []
+    for name, value in times.items():
+        if "load" in name:
+            rows.append([name, f"{value:.0f}", "", rig.judge(name, value, most=2000)[1]])
+        else:
+            ratio = value / times["Redis PING, median"]
+            rows.append(
+                [name, f"{value:.0f}", *rig.judge(name, ratio, most=1.5 * ("idle" in name))]
+            )
+    print_table("Round trips", ["Query", "µs", "× PING", "Target"], rows)
+
+
+def shapes(rig: Rig) -> None:
+    """So that nothing is tuned to one case."""
+    cases: dict[str, list[object]] = {f"width 2^{n}": ["--width", 1 << n] for n in range(10, 23, 4)}
+    cases["m89"] = ["--field", "m89"]
+    cases["top 0"] = ["--top", 0]
+    cases["batches of 1"] = ["--batch", 1, "--updates", MILLION]
+    cases["1,000 sketches, 1,000 connections"] = ["--sketches", 1000, "--connections", 1000]
+    daemon = rig.daemon()
+    rows = []
+    for name, options in cases.items():
+        uniform = partial(rate, daemon, "--updates", 20 * MILLION, *options)
+        rates = rig.race({"uniform": uniform, "Zipf": partial(uniform, *ZIPF)})
+        rows.append([name, *(f"{value / MILLION:.1f}" for value in rates.values())])
+    print_table("Binary integers, M updates/s", ["Case", "Uniform", "Zipf"], rows)
+
+
+def growth(rig: Rig) -> None:
+    """`sketchctl send` from a file, start to finish."""
+    words = rig.fleet.folder / "words.txt"
+    words.write_bytes(dictionary_words())
+    rows = []
+    for copies in (1, 10):
+        daemon = rig.daemon()
+        start = time.perf_counter()
+        daemon.ctl("send", "s", *[words] * copies)
+        seconds = time.perf_counter() - start
+        updates = daemon.get("/v1/sketches/s")["updates"]
+        rows.append([f"{updates:,}", f"{seconds:.2f}", f"{resident_bytes(daemon.pid) / 2**20:.1f}"])
+        daemon.stop()
+    print_table("sketchctl send", ["Words", "Seconds", "Daemon's memory, MiB"], rows)

@@ -1,0 +1,1 @@
+add_executable(bench_ping main.c)

@@ -1,0 +1,71 @@
+"""What every group of benchmarks shares: the two cores, the load generator and the report."""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from harness import BUILD, Daemon, Fleet, run
+
+CORES = sorted(os.sched_getaffinity(0))
+ON_SERVER_CORE = ["taskset", "--cpu-list", str(CORES[0])]
+CLIENT_CORE = CORES[-1]
+
+
+@dataclass
+class Rig:
+    fleet: Fleet
+    rounds: int
+    redisbloom: Path | None
+    plots: Path | None
+    missed: list[str] = field(default_factory=list)
+
+    def daemon(self, *options: object) -> Daemon:
+        """One whose threads all share the server's core."""
+        return self.fleet.start(*options, wrapper=ON_SERVER_CORE)
+
+    def race(self, runners: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+        """They take turns, and each keeps its median."""
+        laps = [{name: runner() for name, runner in runners.items()} for _ in range(self.rounds)]
+        return {name: statistics.median(lap[name] for lap in laps) for name in runners}
+
+    def judge(self, what: str, value: float, least: float = 0, most: float = 0) -> list[str]:
+        """The cells for a figure and for its target, which is one of `least` and `most`."""
+        target = f"≥ {least:g}" if least else f"≤ {most:g}" if most else ""
+        if value < least or 0 < most < value:
+            self.missed.append(f"{what}: {value:.2f}, not {target}")
+            target += ", missed"
+        return [f"{value:.2f}", target]
+
+
+def load(daemon: Daemon, *options: object) -> Any:
+    """The report of `sketchctl bench` on the sketch `s`, which is deleted before."""
+    for name in daemon.names():
+        daemon.call("DELETE", f"/v1/sketches/{name}")
+    return json.loads(daemon.ctl("bench", "s", "--json", *options).stdout)
+
+
+def rate(daemon: Daemon, *options: object) -> float:
+    """Acknowledged updates a second, with every counter checked afterwards."""
+    return float(load(daemon, "--verify", *options)["updates_per_second"])
+
+
+def rows_from(program: str, *arguments: object) -> list[Any]:
+    """What one of the benchmarks in C prints. Each checks its own results."""
+    return [
+        json.loads(line) for line in run(BUILD / "bench" / program, *arguments).stdout.splitlines()
+    ]
+
+
+def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [list(heads), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    print(f"\n{title}\n")
+    for row in cells:
+        print("|", " | ".join(map(str.ljust, row, widths)), "|", flush=True)
