@@ -3,7 +3,6 @@ project(sketchd VERSION 1.0.0 DESCRIPTION "Count Sketches as a service" LANGUAGE
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 option(SKETCHD_PROGRAMS "Build sketchd and sketchctl as well as the libraries" ${top_level})
-option(SKETCHD_NATS "Build the programs with NATS JetStream support" ON)
 option(SKETCHD_TESTS "Build the tests, examples and benchmarks" OFF)
 option(SKETCHD_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
 option(SKETCHD_WERROR "Treat warnings as errors" OFF)
@@ -15,6 +14,14 @@ endif()
 
 include(cmake/Compiler.cmake)
 find_package(PkgConfig REQUIRED)
+
+if(SKETCHD_PROGRAMS)
+    pkg_check_modules(LIBNATS QUIET libnats>=3.4)
+    option(SKETCHD_NATS "Build the programs with NATS JetStream support" ${LIBNATS_FOUND})
+    if(NOT SKETCHD_NATS)
+        message(NOTICE "Building without NATS, which needs libnats 3.4 and -DSKETCHD_NATS=ON")
+    endif()
+endif()
 
 add_subdirectory(common)
 add_subdirectory(proto)

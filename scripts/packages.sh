@@ -35,6 +35,12 @@ as_root() {
     fi
 }
 
+# Ubuntu 22.04 predates libnats 3.4, and its clang brings the sanitizers' runtime along.
+release_lacks() {
+    grep -qx VERSION_CODENAME=jammy /etc/os-release &&
+        [[ $1 =~ ^(libnats-dev|nats-server|libclang-rt-dev)$ ]]
+}
+
 # The names that installed packages have or provide, one to a line.
 installed_packages() {
     dpkg-query --show --showformat='${db:Status-Status} ${Package} ${Provides}\n' |
@@ -71,6 +77,7 @@ need_packages() {
     local installed package missing=()
     installed=$(installed_packages)
     for package; do
+        release_lacks "$package" && continue
         grep -qxF "${package//|/$'\n'}" <<<"$installed" || missing+=("$package")
     done
     if ((${#missing[@]})); then

@@ -124,6 +124,8 @@ def test_a_manual_page_is_found_and_sets_without_warnings(program, prefix):
 
 
 def test_the_systemd_unit_is_sound_and_hardened(prefix, tmp_path):
+    if int(run("systemd-analyze", "--version").stdout.split()[1]) < 250:
+        pytest.skip("judging a unit that is not loaded needs systemd 250")
     unit = tmp_path / "sketchd.service"
     text = (prefix / "lib" / "systemd" / "system" / unit.name).read_text()
     unit.write_text(text.replace("ExecStart=", f"ExecStart={prefix}/bin/"))
