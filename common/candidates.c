@@ -18,7 +18,9 @@ enum {
     KEPT_PER_TOP = 4,
     LEAST_KEPT = 256,
     SLOTS_PER_MEMBER = 4,
-    SLACK_SHARE = 64,     /* without slack, keys of equal weight would evict each other forever */
+    SLACK_SHARE = 64,    /* without slack, keys of equal weight would evict each other forever */
+    SAMPLING_SHARE = 32, /* see sieve_ones */
+    LONGEST_STRIDE = 8,
     AUDIT_RUN = 8,        /* so many faded members in a row fail an audit */
     AUDIT_STRIDE = 104729 /* a prime above any count, so the audit reaches every member */
 };
@@ -39,6 +41,7 @@ struct cs_candidates {
     size_t next_row;    /* to screen a block by */
     size_t audited;     /* the member that was audited last */
     size_t unaudited;   /* updates since then */
+    uint64_t dice;      /* for sampling */
     unsigned slot_bits;
     uint64_t *slots; /* the members' ids: see find_slot */
     cs_buf names;
@@ -61,11 +64,6 @@ static size_t slots_size(size_t kept)
     return (((size_t)1 << slot_bits_for(kept)) + 2 * kept + 1) * sizeof(uint64_t);
 }
 
-static inline size_t home_slot(uint64_t id, unsigned slot_bits)
-{
-    return (id * 0x9E3779B97F4A7C15) >> (64 - slot_bits);
-}
-
 /*
  * The slot that holds `id`, or else the one that would. An empty slot holds 0. Id 0 itself has its
  * home, slot 0, to itself, and 1 marks that slot as empty.
@@ -74,7 +72,7 @@ static uint64_t *find_slot(const cs_candidates *set, uint64_t id)
 {
     if (id == 0)
         return set->slots;
-    uint64_t *slot = set->slots + CS_MAX(home_slot(id, set->slot_bits), 1);
+    uint64_t *slot = set->slots + CS_MAX(cs_id_slot(id, set->slot_bits), 1);
     while (*slot != id && *slot != 0)
         slot++;
     return slot;
@@ -248,6 +246,11 @@ static void admit(cs_sketch *sketch, uint64_t id, cs_span name)
     set->names.failed = false;
 }
 
+static inline size_t row_after(const cs_sketch *sketch, size_t row)
+{
+    return row + 1 < sketch->params.depth ? row + 1 : 0;
+}
+
 /* Whether |value| > threshold, in one comparison. */
 static inline bool exceeds(int64_t value, uint64_t threshold)
 {
@@ -259,7 +262,7 @@ static inline bool exceeds(int64_t value, uint64_t threshold)
  * can hide a key in that row, so the rows take turns, and a delta that is heavy by itself always
  * passes. No sieve has a branch to mispredict.
  */
-static size_t sieve_by_row(const cs_sketch *sketch, const cs_block *block, size_t row,
+static size_t sieve_deltas(const cs_sketch *sketch, const cs_block *block, size_t row,
                            uint32_t *restrict list)
 {
     const int64_t *counters = sketch->counters + row * sketch->params.width;
@@ -269,13 +272,38 @@ static size_t sieve_by_row(const cs_sketch *sketch, const cs_block *block, size_
 #pragma GCC unroll 4
     for (size_t i = 0; i < block->count; i++) {
         list[length] = (uint32_t)i;
-        if (block->deltas)
-            length += (size_t)exceeds(counters[buckets[i]], threshold) |
-                      exceeds(block->deltas[i], threshold);
-        else
-            length += exceeds(counters[buckets[i]], threshold);
+        length +=
+            (size_t)exceeds(counters[buckets[i]], threshold) | exceeds(block->deltas[i], threshold);
     }
     return length;
+}
+
+/*
+ * Where each delta is 1, a heavy key comes often and the first sieve can be far finer. It asks the
+ * same of two rows, and looks at a random sample: on average that delays a key by fewer updates
+ * than 1/SAMPLING_SHARE of the threshold.
+ */
+static size_t sieve_ones(const cs_sketch *sketch, const cs_block *block, size_t row,
+                         uint32_t *restrict list)
+{
+    cs_candidates *set = sketch->candidates;
+    uint64_t threshold = set->threshold;
+    size_t stride = CS_MIN(CS_MAX(threshold / SAMPLING_SHARE, 1), LONGEST_STRIDE);
+    size_t start = stride > 1 ? (cs_splitmix64(&set->dice) >> 32) * stride >> 32 : 0;
+    const int64_t *counters = sketch->counters + row * sketch->params.width;
+    size_t length = 0;
+    for (size_t i = start; i < block->count; i += stride) {
+        list[length] = (uint32_t)i;
+        length += exceeds(counters[block->rows[row].buckets[i]], threshold);
+    }
+    row = row_after(sketch, row);
+    counters = sketch->counters + row * sketch->params.width;
+    size_t left = 0;
+    for (size_t n = 0; n < length; n++) {
+        uint32_t i = list[left] = list[n];
+        left += exceeds(counters[block->rows[row].buckets[i]], threshold);
+    }
+    return left;
 }
 
 /* The second drops the members that sit in their home slots, as most do. */
@@ -287,7 +315,7 @@ static size_t sieve_members(const cs_candidates *set, const cs_block *block,
     for (size_t n = 0; n < length; n++) {
         uint64_t id = block->ids[list[n]];
         list[left] = list[n];
-        left += set->slots[home_slot(id, set->slot_bits)] != id;
+        left += set->slots[cs_id_slot(id, set->slot_bits)] != id;
     }
     return left;
 }
@@ -309,28 +337,38 @@ static size_t sieve_by_majority(const cs_sketch *sketch, const cs_block *block,
     return left;
 }
 
-void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char *names,
-                           const cs_unaligned_u16 *sizes)
+/* Admissions are rare, so a name is searched for, to save carrying every key's along. */
+static cs_span find_name(const cs_run *source, uint64_t id, char digits[CS_DECIMAL_SIZE])
+{
+    if (!source->sizes)
+        return cs_key_spell(id, digits);
+    const char *name = source->text;
+    size_t i = 0;
+    while (source->ids[i] != id)
+        name += source->sizes[i++];
+    return (cs_span){name, source->sizes[i]};
+}
+
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_run *source)
 {
     cs_candidates *set = sketch->candidates;
     set->unaudited += block->count;
     if (block->deltas || set->unaudited >= CS_BLOCK_KEYS)
         cs_candidates_audit(sketch);
-    set->next_row = set->next_row + 1 < sketch->params.depth ? set->next_row + 1 : 0;
+    set->next_row = row_after(sketch, set->next_row);
 
     uint32_t list[CS_BLOCK_KEYS];
-    size_t length = sieve_by_row(sketch, block, set->next_row, list);
+    size_t length = block->deltas ? sieve_deltas(sketch, block, set->next_row, list)
+                                  : sieve_ones(sketch, block, set->next_row, list);
     length = sieve_members(set, block, list, length);
     length = sieve_by_majority(sketch, block, list, length);
-    for (size_t n = 0, skipped = 0; n < length; n++) {
+    for (size_t n = 0; n < length; n++) {
         size_t i = list[n];
         uint64_t id = block->ids[i];
         if (is_member(set, id) || weigh_in_block(sketch, block, i) <= set->threshold)
             continue;
         char digits[CS_DECIMAL_SIZE];
-        while (sizes && skipped < i)
-            names += sizes[skipped++];
-        admit(sketch, id, sizes ? (cs_span){names, sizes[i]} : cs_key_spell(id, digits));
+        admit(sketch, id, find_name(source, id, digits));
     }
 }
 

@@ -17,9 +17,16 @@ size_t cs_candidates_names_memory(const cs_candidates *set);
 /* Lowers the bar for admission if most members seem to have faded. */
 void cs_candidates_audit(cs_sketch *sketch);
 
-/* Admits the heavy keys of a block that a kernel has just added. Their names lie back to back at
- * `names`, unless `sizes` is NULL: then they are integers. */
-void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const char *names,
-                           const cs_unaligned_u16 *sizes);
+/* Consecutive updates of a batch, with their keys' ids. */
+typedef struct cs_run {
+    size_t count;
+    const cs_unaligned_u64 *ids;
+    const cs_unaligned_i64 *deltas; /* NULL when each is 1 */
+    const cs_unaligned_u16 *sizes;  /* NULL when the keys are integers */
+    const char *text;               /* the keys, back to back */
+} cs_run;
+
+/* Admits the heavy keys of a block that a kernel has just added. Each of them is in `source`. */
+void cs_candidates_observe(cs_sketch *sketch, const cs_block *block, const cs_run *source);
 
 #endif

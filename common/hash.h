@@ -32,6 +32,12 @@ static inline bool cs_cell_negative(cs_cell cell)
     return cell & 1;
 }
 
+/* Where an id belongs in a table of 2^bits slots. Nothing stored or sent depends on it. */
+static inline size_t cs_id_slot(uint64_t id, unsigned bits)
+{
+    return (id * 0x9E3779B97F4A7C15) >> (64 - bits);
+}
+
 /* The next draw of SplitMix64. */
 uint64_t cs_splitmix64(uint64_t *state);
 

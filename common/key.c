@@ -10,18 +10,20 @@ enum {
     SORTED_KEYS = 256
 };
 
-/* Keys of one shape take one path through the code below, XXH3's included. */
-typedef enum shape {
-    UP_TO_3_BYTES,
-    UP_TO_8_BYTES,
-    LONGER,
-    STARTS_WITH_DIGIT,
-    SHAPE_COUNT
-} shape;
+/* XXH3 takes one path for keys of up to 3 bytes, another up to 8, and others beyond. */
+enum {
+    SHORT_SIZE = 3,
+    MEDIUM_SIZE = 8
+};
 
 static inline bool is_digit(char c)
 {
     return (unsigned)(c - '0') <= 9;
+}
+
+static inline bool has_leading_zero(cs_span key)
+{
+    return key.data[0] == '0' && key.size > 1;
 }
 
 /* The value of `size` digits, 1 to 8 of them, loaded as a word. False if any is no digit. */
@@ -29,9 +31,9 @@ static inline bool parse_word(uint64_t word, size_t size, uint64_t *value)
 {
     const uint64_t bytes = 0x0101010101010101;
     uint64_t digits = (word ^ '0' * bytes) << (64 - 8 * size);
-    uint64_t pairs = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FF;
-    uint64_t fours = (pairs * 100 + (pairs >> 16)) & 0x0000FFFF0000FFFF;
-    *value = (uint32_t)(fours * 10000 + (fours >> 32));
+    uint64_t pairs = digits * (10 << 8 | 1) >> 8 & 0x00FF00FF00FF00FF;
+    uint64_t fours = pairs * (100 << 16 | 1) >> 16 & 0x0000FFFF0000FFFF;
+    *value = fours * (10000ULL << 32 | 1) >> 32;
     return ((digits | (digits + (0x80 - 10) * bytes)) & 0x80 * bytes) == 0;
 }
 
@@ -62,7 +64,7 @@ static inline bool parse_words(cs_span key, uint64_t *value)
 static inline uint64_t id_of(cs_span key, size_t readable, uint64_t seed)
 {
     uint64_t id;
-    if (key.size > 0 && is_digit(key.data[0]) && (key.data[0] != '0' || key.size == 1) &&
+    if (key.size > 0 && is_digit(key.data[0]) && !has_leading_zero(key) &&
         (readable >= 8 ? parse_words(key, &id) : cs_parse_u64(key, &id)))
         return id;
     return XXH3_64bits_withSeed(key.data, key.size, seed);
@@ -73,38 +75,70 @@ uint64_t cs_key_id(cs_span key, uint64_t seed)
     return id_of(key, key.size, seed);
 }
 
-/* In natural text the next key's length is a coin toss, and a mispredicted branch costs more than
- * a hash. So the keys are first sorted by shape, without a branch. */
-static __attribute__((flatten)) size_t sorted_ids(cs_span text, const cs_unaligned_u16 *sizes,
-                                                  size_t count, uint64_t seed, uint64_t *ids)
+/* Parses keys for as long as they are numbers, and takes them off `text`. Returns how many. */
+static size_t leading_numbers(cs_span *text, const cs_unaligned_u16 *sizes, size_t count,
+                              uint64_t *ids)
 {
-    uint8_t lists[SHAPE_COUNT][SORTED_KEYS];
-    size_t lengths[SHAPE_COUNT] = {0};
+    cs_span rest = *text;
+    size_t i = 0;
+    for (uint64_t id; i < count && rest.size >= sizeof id; i++) {
+        cs_span key = {rest.data, sizes[i]};
+        if (has_leading_zero(key) || !parse_words(key, &id))
+            break;
+        ids[i] = id;
+        rest = cs_span_skip(rest, key.size);
+    }
+    *text = rest;
+    return i;
+}
+
+/* Each listed key has `least` to `most` bytes. Its id takes the place of its offset in `text`. */
+static inline void identify(cs_span text, const cs_unaligned_u16 *sizes, const uint32_t *list,
+                            size_t length, size_t least, size_t most, uint64_t seed, uint64_t *ids)
+{
+    for (size_t n = 0; n < length; n++) {
+        size_t i = list[n];
+        cs_span key = {text.data + ids[i], sizes[i]};
+        if (key.size < least || key.size > most)
+            __builtin_unreachable();
+        ids[i] = id_of(key, text.size - ids[i], seed);
+    }
+}
+
+/* In natural text the next key's length is a coin toss, and a mispredicted branch costs more than
+ * a hash. So the keys are first sorted by length, without a branch. Returns their total size. */
+static __attribute__((flatten)) size_t sorted_ids(cs_span text, const cs_unaligned_u16 *sizes,
+                                                  size_t count, uint64_t seed,
+                                                  uint64_t *restrict ids)
+{
+    uint32_t shorts[SORTED_KEYS];
+    uint32_t mediums[SORTED_KEYS];
+    uint32_t longs[SORTED_KEYS];
+    size_t short_count = 0;
+    size_t up_to_medium = 0;
     size_t offset = 0;
-    for (size_t i = 0; i < count; offset += sizes[i++]) {
-        unsigned kind = (unsigned)(sizes[i] > 3) + (sizes[i] > 8);
-        kind |= is_digit(text.data[offset]) * (unsigned)STARTS_WITH_DIGIT;
-        lists[kind][lengths[kind]++] = (uint8_t)i;
+#pragma GCC unroll 2
+    for (size_t i = 0; i < count; i++) {
+        size_t size = sizes[i];
+        shorts[short_count] = mediums[up_to_medium - short_count] = longs[i - up_to_medium] =
+            (uint32_t)i;
+        short_count += size <= SHORT_SIZE;
+        up_to_medium += size <= MEDIUM_SIZE;
         ids[i] = offset;
+        offset += size;
     }
-#pragma GCC unroll 3
-    for (shape kind = 0; kind < STARTS_WITH_DIGIT; kind++) {
-        for (size_t n = 0; n < lengths[kind]; n++) {
-            size_t i = lists[kind][n];
-            ids[i] = XXH3_64bits_withSeed(text.data + ids[i], sizes[i], seed);
-        }
-    }
-    for (size_t n = 0; n < lengths[STARTS_WITH_DIGIT]; n++) {
-        size_t i = lists[STARTS_WITH_DIGIT][n];
-        ids[i] = id_of((cs_span){text.data + ids[i], sizes[i]}, text.size - ids[i], seed);
-    }
+    identify(text, sizes, shorts, short_count, 1, SHORT_SIZE, seed, ids);
+    identify(text, sizes, mediums, up_to_medium - short_count, SHORT_SIZE + 1, MEDIUM_SIZE, seed,
+             ids);
+    identify(text, sizes, longs, count - up_to_medium, MEDIUM_SIZE + 1, UINT16_MAX, seed, ids);
     return offset;
 }
 
 cs_span cs_key_ids(cs_span text, const cs_unaligned_u16 *sizes, size_t count, uint64_t seed,
                    uint64_t *ids)
 {
-    for (size_t done = 0; done < count; done += SORTED_KEYS) {
+    size_t done = leading_numbers(&text, sizes, count, ids);
+    for (; done < count; done += SORTED_KEYS) {
         size_t now = CS_MIN(count - done, SORTED_KEYS);
         text = cs_span_skip(text, sorted_ids(text, sizes + done, now, seed, ids + done));
     }

@@ -15,6 +15,7 @@ struct cs_sketch {
     uint64_t bound;            /* no counter is larger in absolute value */
     cs_candidates *candidates; /* for the top keys; NULL when params.top is 0 */
     size_t checked_updates;    /* that found `bound` too high, since it was last measured */
+    size_t plain_runs;         /* of updates, before repeats are next looked for */
     cs_hash hash;
     cs_plan plan;
 };

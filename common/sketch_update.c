@@ -7,27 +7,93 @@
  */
 #include "common/candidates.h"
 #include "common/kernels/kernel.h"
+#include "common/repeats.h"
 #include "common/sketch.h"
 #include "common/text.h"
 
 #include <inttypes.h>
 
-static void apply_unchecked(cs_sketch *sketch, const cs_batch *batch)
+enum {
+    LEAST_RUN = 1024, /* fewer updates have too few repeats to be worth summing */
+    LONGEST_RUN = 8192,
+    ABSORBED_KEYS = 2048, /* at a stretch, since each turn of the kernel evicts the table */
+    RUNS_BETWEEN_TRIALS = 32
+};
+
+/* Takes `count` updates off the front of `rest`. The ids of text keys go in `room`. */
+static inline cs_run take_run(cs_batch *rest, size_t count, uint64_t seed, uint64_t *room)
 {
-    uint64_t ids[CS_BLOCK_KEYS];
+    cs_run run = {.count = count, .ids = rest->integers, .deltas = rest->deltas};
+    if (rest->integers) {
+        rest->integers += count;
+    } else {
+        run = (cs_run){count, room, rest->deltas, rest->sizes, rest->text.data};
+        rest->text = cs_key_ids(rest->text, rest->sizes, count, seed, room);
+        rest->sizes += count;
+    }
+    if (rest->deltas)
+        rest->deltas += count;
+    rest->count -= count;
+    return run;
+}
+
+/* Adds updates whose keys are all in `source`. */
+static void add_ids(cs_sketch *sketch, const cs_unaligned_u64 *ids, const cs_unaligned_i64 *deltas,
+                    size_t count, const cs_run *source)
+{
     cs_block block;
-    cs_span text = batch->text;
-    for (size_t done = 0; done < batch->count; done += CS_BLOCK_KEYS) {
-        const char *names = text.data;
-        const cs_unaligned_u16 *sizes = batch->integers ? NULL : batch->sizes + done;
-        block.count = CS_MIN(batch->count - done, CS_BLOCK_KEYS);
-        block.ids = batch->integers ? batch->integers + done : ids;
-        block.deltas = batch->deltas ? batch->deltas + done : NULL;
-        if (sizes)
-            text = cs_key_ids(text, sizes, block.count, sketch->params.seed, ids);
+    for (size_t done = 0; done < count; done += CS_BLOCK_KEYS) {
+        block.count = CS_MIN(count - done, CS_BLOCK_KEYS);
+        block.ids = ids + done;
+        block.deltas = deltas ? deltas + done : NULL;
         cs_plan_add(&sketch->plan, &sketch->hash, &block, sketch->counters);
         if (sketch->candidates)
-            cs_candidates_observe(sketch, &block, names, sizes);
+            cs_candidates_observe(sketch, &block, source);
+    }
+}
+
+static void add_plainly(cs_sketch *sketch, cs_batch *rest, size_t count)
+{
+    uint64_t ids[CS_BLOCK_KEYS];
+    while (count > 0) {
+        cs_run run = take_run(rest, CS_MIN(count, CS_BLOCK_KEYS), sketch->params.seed, ids);
+        add_ids(sketch, run.ids, run.deltas, run.count, &run);
+        count -= run.count;
+    }
+}
+
+/* Returns how many updates were left for the kernel. Not inlined, for the size of its frame. */
+static __attribute__((noinline)) size_t add_summing(cs_sketch *sketch, cs_batch *rest, size_t count)
+{
+    uint64_t ids[LONGEST_RUN];
+    uint64_t passed[ABSORBED_KEYS];
+    cs_repeats table = {0};
+    cs_run run = take_run(rest, count, sketch->params.seed, ids);
+    size_t added = 0;
+    for (size_t done = 0; done < count; done += ABSORBED_KEYS) {
+        size_t length =
+            cs_repeats_absorb(&table, run.ids + done, CS_MIN(count - done, ABSORBED_KEYS), passed);
+        add_ids(sketch, passed, NULL, length, &run);
+        added += length;
+    }
+    size_t summed = cs_repeats_pack(&table);
+    add_ids(sketch, table.ids, table.counts, summed, &run);
+    return added + summed;
+}
+
+/* Summing pays if it spares the kernel a third. While it does not, it is tried only now and then.
+ */
+static void apply_unchecked(cs_sketch *sketch, cs_batch rest)
+{
+    while (rest.count > 0) {
+        size_t count = CS_MIN(rest.count, LONGEST_RUN);
+        bool summable = count >= LEAST_RUN && !rest.deltas;
+        if (!summable || sketch->plain_runs > 0) {
+            sketch->plain_runs -= summable;
+            add_plainly(sketch, &rest, count);
+        } else if (add_summing(sketch, &rest, count) > count * 2 / 3) {
+            sketch->plain_runs = RUNS_BETWEEN_TRIALS;
+        }
     }
 }
 
@@ -117,7 +183,7 @@ cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *er
             return apply_checked(sketch, batch, error);
     }
     sketch->bound += weight;
-    apply_unchecked(sketch, batch);
+    apply_unchecked(sketch, *batch);
     return CS_OK;
 }
 

@@ -70,15 +70,11 @@ CS_INLINE u64v m61_times(u64v a, u64v x)
     return (low & M61) + (low >> 61) + (middle << 32 & M61) + (middle >> 29) + (high << 3);
 }
 
-CS_INLINE void m61_split(u64v ids, uint64_t fold, u64v *limbs)
+CS_INLINE void m61_split(const u64v *powers, u64v *limbs)
 {
-    u64v folds = (u64v){0} + fold;
-    u64v x = ids + multiply32(ids >> 60, folds) + (multiply32(ids >> 60, folds >> 32) << 32);
-    x &= M61 >> 1;
-    u64v x2 = m61_times(x, x);
-    cut_limbs(x, 4, limbs);
-    cut_limbs(x2, 4, limbs + 4);
-    cut_limbs(m61_times(x2, x), 4, limbs + 8);
+    cut_limbs(powers[0], 4, limbs);
+    cut_limbs(powers[1], 4, limbs + 4);
+    cut_limbs(powers[2], 4, limbs + 8);
 }
 
 /* In base 2^30, where 2^90 is 2. The digits of a and of the product are below 2^31. */

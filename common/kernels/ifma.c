@@ -61,16 +61,13 @@ CS_INLINE u64v m61_times(u64v a, u64v x)
     return add_low(middle >> 9, a, x) + (middle << 52 & M61) + (high << 43);
 }
 
-CS_INLINE void m61_split(u64v ids, uint64_t fold, u64v *limbs)
+CS_INLINE void m61_split(const u64v *powers, u64v *limbs)
 {
-    u64v folds = (u64v){0} + fold;
-    u64v x = ids + multiply32(ids >> 60, folds) + (multiply32(ids >> 60, folds >> 32) << 32);
-    limbs[0] = x & M61 >> 1;
-    limbs[2] = m61_times(limbs[0], limbs[0]);
-    limbs[4] = m61_times(limbs[2], limbs[0]);
-    limbs[1] = limbs[0] >> 52;
-    limbs[3] = limbs[2] >> 52;
-    limbs[5] = limbs[4] >> 52;
+#pragma GCC unroll 3
+    for (size_t i = 0; i < 3; i++) {
+        limbs[2 * i] = powers[i];
+        limbs[2 * i + 1] = powers[i] >> 52;
+    }
 }
 
 /* In two limbs, of which the high one has 12 bits in x and at most 38 elsewhere. 2^104 is 2^15. */

@@ -16,7 +16,8 @@
  *
  * A kernel's file first includes a lanes header, and defines how a row is summed:
  *
- *     m61_split, m89_split   ids to limbs
+ *     m61_times              a product, for the powers of x
+ *     m61_split, m89_split   those powers, or in m89 the ids, to limbs
  *     term_count, add_term   the dot product
  *     fraction_in            its fractional part, in the low half of each lane
  *     error_bound            of that, in units of 2^-32
@@ -30,7 +31,9 @@
 enum {
     LANES = sizeof(u64v) / sizeof(uint64_t),
     GROUP_KEYS = 2 * LANES, /* the limbs of two vectors just fit in 32 registers */
-    CACHED_CELLS = 1 << 18  /* beyond this a sketch is out of L2, and prefetching pays */
+    CACHED_CELLS = 1 << 18, /* beyond this a sketch is out of L2, and prefetching pays */
+    CACHE_LINE = 64,
+    IDS_AHEAD = 8 * CACHE_LINE /* the counters' traffic keeps the CPU from fetching them itself */
 };
 
 typedef struct group {
@@ -44,27 +47,57 @@ typedef enum backlog {
     DELTAS
 } backlog;
 
-/* Hides where a value came from, and so keeps the compiler from a cleverness that costs. */
-#define OPAQUE(value) __asm__("" : "+r"(value))
+/* Numbers below 2^64 that are congruent to x, x^2 and x^3. */
+CS_INLINE void m61_powers(u64v ids, uint64_t fold, u64v *powers)
+{
+    u64v folds = (u64v){0} + fold;
+    u64v x = ids + multiply32(ids >> 60, folds) + (multiply32(ids >> 60, folds >> 32) << 32);
+    powers[0] = x & M61 >> 1;
+    powers[1] = m61_times(powers[0], powers[0]);
+    powers[2] = m61_times(powers[1], powers[0]);
+}
 
-CS_INLINE void split_group(const cs_hash *hash, cs_field field, const cs_block *block, size_t first,
-                           group *keys)
+/* The same for ids below 2^32, as most integer keys are. Their squares need no reduction. */
+CS_INLINE void m61_short_powers(u64v x, u64v *powers)
+{
+    powers[0] = x;
+    powers[1] = multiply32(x, x);
+    u64v low = multiply32(powers[1], x);
+    u64v high = multiply32(powers[1] >> 32, x);
+    powers[2] = (low & M61) + (low >> 61) + (high << 32 & M61) + (high >> 29);
+}
+
+/* The ids of the group that starts at `first`, with zeros past the end of the block. */
+CS_INLINE void load_group(const cs_block *block, size_t first, u64v *pair)
 {
     const cs_unaligned_u64 *ids = block->ids + first;
     uint64_t padded[GROUP_KEYS];
+    for (size_t line = 0; line < sizeof padded; line += CACHE_LINE)
+        __builtin_prefetch((const void *)((uintptr_t)ids + IDS_AHEAD + line)); /* NOLINT */
     if (block->count - first < GROUP_KEYS) {
         memset(padded, 0, sizeof padded);
         ids = memcpy(padded, ids, (block->count - first) * sizeof *ids);
     }
-    u64v pair[2];
     load_pair(ids, pair);
-    if (field == CS_M61) {
-        m61_split(pair[0], hash->fold, keys->limbs[0]);
-        m61_split(pair[1], hash->fold, keys->limbs[1]);
-    } else {
-        m89_split(pair[0], keys->limbs[0]);
-        m89_split(pair[1], keys->limbs[1]);
+}
+
+CS_INLINE void split_group(const cs_hash *hash, cs_field field, const u64v *ids, group *keys)
+{
+    if (field == CS_M89) {
+        m89_split(ids[0], keys->limbs[0]);
+        m89_split(ids[1], keys->limbs[1]);
+        return;
     }
+    u64v powers[2][3];
+    if (lanes_at_least(high_halves(ids[0], ids[1]), 1) == 0) {
+        m61_short_powers(ids[0], powers[0]);
+        m61_short_powers(ids[1], powers[1]);
+    } else {
+        m61_powers(ids[0], hash->fold, powers[0]);
+        m61_powers(ids[1], hash->fold, powers[1]);
+    }
+    m61_split(powers[0], keys->limbs[0]);
+    m61_split(powers[1], keys->limbs[1]);
 }
 
 CS_INLINE void sum_row(cs_field field, const cs_row_sum *row, const group *keys, u64v *fractions)
@@ -116,9 +149,10 @@ CS_INLINE void add_keys(backlog kind, const cs_block *block, size_t row, size_t 
     const uint32_t *buckets = block->rows[row].buckets + first;
     const int32_t *signs = block->rows[row].signs + first;
     const cs_unaligned_i64 *deltas = kind == DELTAS ? block->deltas + first : NULL;
-    OPAQUE(buckets); /* or the compiler keeps a pointer for each key of the group */
-    OPAQUE(signs);
-    OPAQUE(deltas);
+    CS_OPAQUE(buckets); /* or the compiler keeps a pointer for each key of the group */
+    CS_OPAQUE(signs);
+    CS_OPAQUE(deltas);
+    CS_OPAQUE(counters); /* or it adds the row's offset to each bucket */
 #pragma GCC unroll 16
     for (size_t i = 0; i < count; i++)
         counters[buckets[i]] += signs[i] * (kind == DELTAS ? deltas[i] : 1);
@@ -132,8 +166,10 @@ CS_INLINE void step(const cs_hash *hash, cs_field field, const cs_row_sum *sums,
     const uint32_t width = hash->width;
     uint32_t doubts[CS_MAX_DEPTH];
     uint32_t any_doubts = 0;
+    u64v ids[2];
     group keys;
-    split_group(hash, field, block, first, &keys);
+    load_group(block, first, ids);
+    split_group(hash, field, ids, &keys);
     for (size_t row = 0; row < depth; row++) {
         u64v fractions[2];
         sum_row(field, &sums[row], &keys, fractions);

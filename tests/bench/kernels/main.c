@@ -1,9 +1,10 @@
 /*
- * bench_kernels [--quick] [GROUP]...
+ * bench_kernels [--quick] [--words FILE] [GROUP]...
  *
  * Times the ways of adding a stream to a sketch, and prints a JSON object for each. In a scenario
  * the methods take turns over the same stream, each keeps its best pass, and then its counters are
- * checked. The kernels are timed through cs_sketch_apply, as a user meets them.
+ * checked. The kernels are timed through cs_sketch_apply, as a user meets them. FILE has a key a
+ * line, to stand in for the made-up words.
  */
 #include "common/sketch.h"
 #include "tests/bench/kernels/baselines.h"
@@ -16,7 +17,7 @@
 
 enum {
     MAX_METHODS = 12,
-    FRAME_KEYS = 4096,
+    FRAME_KEYS = 8192,
     DEFAULT_WIDTH = 16384
 };
 
@@ -32,6 +33,7 @@ typedef struct scenario {
 
 static const scenario scenarios[] = {
     {"m61", CS_M61, UNIFORM, DEFAULT_WIDTH, FRAME_KEYS, .quick = true},
+    {"m61", CS_M61, SMALL, DEFAULT_WIDTH, FRAME_KEYS, .quick = true},
     {"m61", CS_M61, ZIPF, DEFAULT_WIDTH, FRAME_KEYS, .quick = true},
     {"m89", CS_M89, UNIFORM, DEFAULT_WIDTH, FRAME_KEYS, .quick = true},
     {"m89", CS_M89, ZIPF, DEFAULT_WIDTH, FRAME_KEYS, .quick = false},
@@ -231,10 +233,13 @@ static void report(const trial *run, const method *entry, int64_t passes)
     require(right, "the counters came out wrong");
 }
 
-static void run_scenario(const scenario *setting, size_t updates, int64_t passes)
+static void run_scenario(const scenario *setting, const char *words, size_t updates, int64_t passes)
 {
     cs_batcher batcher = {0};
-    require(workload_fill(&batcher, setting->keys, setting->deltas, updates), "out of memory");
+    if (words && setting->keys == WORDS)
+        require(workload_read(&batcher, words, updates), "too few words could be read");
+    else
+        require(workload_fill(&batcher, setting->keys, setting->deltas, updates), "out of memory");
     trial run = {setting, cs_params_default(), .stream = cs_batcher_batch(&batcher)};
     run.params.field = setting->field;
     run.params.width = setting->width;
@@ -264,15 +269,19 @@ int main(int argc, char **argv)
 {
     cs_error error;
     require(cs_kernel_check(&error) == CS_OK, error.message);
-    bool quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
+    int at = 1;
+    bool quick = at < argc && strcmp(argv[at], "--quick") == 0;
+    at += quick;
+    const char *words = at + 1 < argc && strcmp(argv[at], "--words") == 0 ? argv[at + 1] : NULL;
+    at += words ? 2 : 0;
     size_t ran = 0;
     for (size_t i = 0; i < CS_COUNT_OF(scenarios); i++) {
-        if ((quick && !scenarios[i].quick) ||
-            !is_listed(scenarios[i].group, argv + 1 + quick, argc - 1 - quick))
+        if ((quick && !scenarios[i].quick) || !is_listed(scenarios[i].group, argv + at, argc - at))
             continue;
-        run_scenario(&scenarios[i], quick ? 1 << 18 : 1 << 20, quick ? 9 : 7);
+        run_scenario(&scenarios[i], words, quick ? 1 << 18 : 1 << 20, quick ? 9 : 7);
         ran++;
     }
-    require(ran > 0, "usage: bench_kernels [--quick] [m61|m89|deltas|text|batch|width]...");
+    require(ran > 0, "usage: bench_kernels [--quick] [--words FILE] "
+                     "[m61|m89|deltas|text|batch|width]...");
     return EXIT_SUCCESS;
 }

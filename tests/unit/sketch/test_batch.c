@@ -100,6 +100,14 @@ START_TEST(the_fast_ways_to_an_id_agree_with_the_plain_one)
         if (ids[i] != plain_id(key, _i) || cs_key_id(key, _i) != ids[i])
             ck_abort_msg("wrong id for \"%s\"", CS_SHOW(key));
     }
+    /* From every start, since a run of numbers at the front takes a path of its own. */
+    for (size_t i = 0, at = 0; i < batch.count; at += batch.sizes[i++]) {
+        uint64_t few[4];
+        size_t count = CS_MIN(batch.count - i, CS_COUNT_OF(few));
+        cs_key_ids((cs_span){text + at, batch.text.size - at}, batch.sizes + i, count, _i, few);
+        if (memcmp(few, ids + i, count * sizeof *few) != 0)
+            ck_abort_msg("wrong ids from key %zu on", i);
+    }
     free(ids);
     free(text);
     cs_batcher_free(&batcher);

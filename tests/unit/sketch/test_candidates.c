@@ -108,6 +108,16 @@ START_TEST(late_keys_that_grow_by_ones_are_found_at_any_depth)
     cs_sketch_free(sketch);
 }
 
+/* Each key keeps its place in the batch, so a sample taken at fixed places would miss most. */
+START_TEST(sampling_finds_keys_just_above_a_high_threshold)
+{
+    cs_sketch *sketch = crowded(0, 1000);
+    for (size_t round = 0; round < 1200; round++)
+        add_range(sketch, 5000, _i, 1);
+    ck_assert_uint_eq(candidates_in_range(sketch, 5000, _i), _i);
+    cs_sketch_free(sketch);
+}
+
 START_TEST(light_keys_are_found_after_heavy_ones_cancel)
 {
     cs_sketch *sketch = crowded(0, 1000000000000);
@@ -171,6 +181,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, one_huge_delta_is_enough_in_either_direction, 0, 3);
     tcase_add_loop_test(tests, a_collision_in_one_row_cannot_hide_a_huge_delta, 0, 5);
     tcase_add_loop_test(tests, late_keys_that_grow_by_ones_are_found_at_any_depth, 1, 7);
+    tcase_add_loop_test(tests, sampling_finds_keys_just_above_a_high_threshold, 1, 18);
     tcase_add_loop_test(tests, light_keys_are_found_after_heavy_ones_cancel, 0, 2);
     tcase_add_test(tests, light_keys_are_found_after_heavy_ones_fade_by_ones);
     tcase_add_test(tests, a_key_that_is_second_everywhere_is_first_overall);

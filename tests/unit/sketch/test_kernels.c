@@ -18,6 +18,14 @@ static uint64_t awkward_id(uint64_t *state)
     return choice & 128 ? id : id >> choice % 64;
 }
 
+/* Every third block has only short ids, which take a path of their own. */
+static void fill_block(uint64_t *ids, uint64_t round, uint64_t *state)
+{
+    for (size_t i = 0; i < CS_BLOCK_KEYS; i++)
+        ids[i] = awkward_id(state) & (round % 3 == 0 ? UINT32_MAX : UINT64_MAX);
+    ids[round % CS_BLOCK_KEYS] = (uint64_t)UINT32_MAX + 1;
+}
+
 /* Asserts that every kernel puts each key where the model does. */
 static void check_places(const cs_hash *hash, const uint64_t *ids, size_t count, int64_t *counters)
 {
@@ -86,9 +94,8 @@ START_TEST(kernels_agree_at_great_widths_in_every_rounding_mode)
     for (uint64_t seed = 0, state = 0; seed < 400; seed++) {
         cs_hash hash;
         uint64_t ids[CS_BLOCK_KEYS];
-        cs_hash_init(&hash, &(cs_params){CS_MAX_WIDTH - seed % 3, 1, seed, fields[_i], 0});
-        for (size_t i = 0; i < CS_BLOCK_KEYS; i++)
-            ids[i] = awkward_id(&state);
+        cs_hash_init(&hash, &(cs_params){CS_MAX_WIDTH - seed % 5, 1, seed, fields[_i], 0});
+        fill_block(ids, seed, &state);
         fesetround(modes[seed % 4]);
         check_places(&hash, ids, CS_BLOCK_KEYS, counters);
     }
@@ -136,8 +143,7 @@ START_TEST(kernels_agree_on_extreme_coefficients)
         hash.coefficients[i / 4][i % 4] = extremes[i / 4];
     for (uint64_t round = 0, state = 0; round < 20; round++) {
         uint64_t ids[CS_BLOCK_KEYS];
-        for (size_t i = 0; i < CS_BLOCK_KEYS; i++)
-            ids[i] = awkward_id(&state);
+        fill_block(ids, round, &state);
         check_places(&hash, ids, CS_BLOCK_KEYS, (int64_t[DEPTH * WIDTH]){0});
     }
 }

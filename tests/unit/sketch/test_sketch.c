@@ -1,6 +1,7 @@
 /* Parameters, updates, overflow, merging and shrinking. */
 #include "tests/unit/sketch/model.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
@@ -162,6 +163,36 @@ START_TEST(huge_deltas_are_applied_or_refused_just_as_in_the_model)
     cs_sketch_free(sketch);
 }
 
+/* Small keys, 0 among them, are hot. A long flat stretch has the summing give up and resume. */
+START_TEST(summing_repeats_changes_no_counter)
+{
+    static const size_t counts[] = {1023, 1024, 2049, 8191, 8193, 300000, 20000};
+    cs_sketch *whole = new_sketch(sized(1000, 3));
+    cs_sketch *singly = new_sketch(sized(1000, 3));
+    cs_batcher batcher = {0};
+    for (uint64_t n = 0, state = 0; n < CS_COUNT_OF(counts); n++) {
+        cs_batcher_clear(&batcher);
+        for (size_t i = 0; i < counts[n]; i++) {
+            uint64_t draw = cs_splitmix64(&state);
+            uint64_t key = i >= 10000 && i < 50000 ? draw : draw >> (48 + draw % 16);
+            char text[24];
+            snprintf(text, sizeof text, _i == 1 && key % 2 ? "k%lu" : "%lu", key);
+            add_text(singly, text, 1);
+            if (!(_i ? cs_batcher_add(&batcher, cs_span_of(text), 1)
+                     : cs_batcher_add_integer(&batcher, key, 1)))
+                ck_abort();
+        }
+        cs_batch batch = cs_batcher_batch(&batcher);
+        ck_assert_int_eq(cs_sketch_apply(whole, &batch, NULL), CS_OK);
+        ck_assert(same_counters(whole, singly));
+    }
+    ck_assert(is_candidate(whole, cs_span_of("0")));
+    ck_assert(is_candidate(whole, cs_span_of(_i == 1 ? "k1" : "1")));
+    cs_batcher_free(&batcher);
+    cs_sketch_free(singly);
+    cs_sketch_free(whole);
+}
+
 START_TEST(the_bound_comes_down_again_after_deltas_cancel)
 {
     cs_sketch *sketch = new_sketch(sized(1024, 5));
@@ -290,6 +321,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_whole_range_of_a_counter_is_usable);
     tcase_add_test(tests, a_refused_batch_names_its_key_and_leaves_no_trace);
     tcase_add_test(tests, huge_deltas_are_applied_or_refused_just_as_in_the_model);
+    tcase_add_loop_test(tests, summing_repeats_changes_no_counter, 0, 3);
     tcase_add_test(tests, the_bound_comes_down_again_after_deltas_cancel);
     tcase_add_loop_test(tests, shrinking_gives_the_very_sketch_of_the_smaller_size, 0, 2);
     tcase_add_test(tests, a_merge_adds_a_multiple_even_of_the_sketch_itself);
