@@ -94,8 +94,8 @@ static cs_status on_unknown_client(session *talk, cs_error *error)
         return cs_fail(error, CS_NETWORK, "the daemon no longer knows this client");
     return cs_fail(error, CS_UNKNOWN_CLIENT,
                    "the daemon no longer knows this client, so %" PRIu64
-                   " updates may or may not have been counted",
-                   doubtful);
+                   " update%s may or may not have been counted",
+                   doubtful, doubtful == 1 ? "" : "s");
 }
 
 /* Every batch before a refused one has been acknowledged. One that is too large is refused on its

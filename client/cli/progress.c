@@ -33,8 +33,9 @@ void progress_show(progress *line, uint64_t applied_updates)
     fputs("\r\033[K" WRAP_OFF, stderr);
     if (line->total_bytes)
         print_bar(line);
-    fprintf(stderr, "%s updates  %s  %s" WRAP_ON, spell_count(applied_updates).text,
-            spell_rate(line->rate).text, spell_size(line->read_bytes).text);
+    fprintf(stderr, "%s update%s  %s  %s" WRAP_ON, spell_count(applied_updates).text,
+            plural(applied_updates), spell_rate(line->rate).text,
+            spell_size(line->read_bytes).text);
 }
 
 void progress_hide(progress *line)

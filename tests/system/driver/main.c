@@ -155,13 +155,15 @@ int main(int argc, char **argv)
 {
     if (argc != 2 || skc_new(argv[1], &client, &error) != CS_OK)
         return EXIT_FAILURE;
-    for (char line[2 * CS_MAX_KEY_SIZE]; fgets(line, sizeof line, stdin);) {
+    char *line = NULL;
+    for (size_t capacity = 0; getline(&line, &capacity, stdin) > 0;) {
         result[0] = '\0';
         cs_status status = perform(line);
-        printf("%d\t%" PRIu64 "\t%" PRIu64 "\t%s\t%s\n", (int)status, skc_acknowledged(client),
-               skc_pending(client), result, status ? error.message : "");
+        printf("%s\t%" PRIu64 "\t%" PRIu64 "\t%s\t%s\n", cs_status_name(status),
+               skc_acknowledged(client), skc_pending(client), result, status ? error.message : "");
         fflush(stdout);
     }
+    free(line);
     skc_free(client);
     return EXIT_SUCCESS;
 }
