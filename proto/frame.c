@@ -188,6 +188,22 @@ cs_status frame_read_updates(cs_span payload, frame_updates *updates, cs_error *
     return status;
 }
 
+cs_status frame_take_updates(cs_span *input, size_t max_payload, frame_updates *updates,
+                             cs_error *error)
+{
+    frame message;
+    frame_result result = frame_decode(*input, max_payload, &message, error);
+    if (result != FRAME_WHOLE) {
+        input->size = 0;
+        return result == FRAME_INVALID ? error->status
+                                       : cs_fail(error, CS_CORRUPT, "a frame is cut short");
+    }
+    *input = cs_span_skip(*input, message.size);
+    if (message.type != FRAME_UPDATES)
+        return cs_fail(error, CS_UNSUPPORTED, "a datagram or message may hold only UPDATES frames");
+    return frame_read_updates(message.payload, updates, error);
+}
+
 void frame_put_request(cs_buf *out, const frame_request *request)
 {
     size_t start = frame_begin(out, FRAME_REQUEST);

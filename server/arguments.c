@@ -186,6 +186,8 @@ static void complete(options *settings)
     if (!settings->peer_token_file && settings->token_file)
         settings->peer_token_file = must(strdup(settings->token_file));
     settings->peer_tls |= settings->tls_cert || settings->tls_ca;
+    if (settings->nats.urls && settings->nats.subjects.count == 0)
+        extend_list(&settings->nats.subjects, ">");
     if (!settings->max_memory)
         settings->max_memory = machine_memory() / 3;
     if (!settings->max_buffered)
@@ -202,6 +204,10 @@ static cs_status check(const arguments *given, cs_error *error)
         return cs_fail(error, CS_INVALID, "there is no home directory, so give --data-dir");
     if (!settings->tls_cert != !settings->tls_key)
         return cs_fail(error, CS_INVALID, "--tls-cert and --tls-key go together");
+    if (!settings->nats.urls != !settings->nats.stream)
+        return cs_fail(error, CS_INVALID, "--nats and --stream go together");
+    if (!settings->nats.urls && settings->nats.subjects.count > 0)
+        return cs_fail(error, CS_INVALID, "--subject needs --nats and --stream");
     if (settings->no_auth && settings->token_file)
         return cs_fail(error, CS_INVALID, "--no-auth contradicts --token-file");
     return cs_shape_check(&settings->defaults, error);

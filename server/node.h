@@ -19,6 +19,7 @@ typedef struct node {
     struct channel *channels; /* every TCP connection but HTTP's */
     struct udp_port *udp;     /* NULL when UDP is off */
     struct peers *links;
+    struct feeds *feeds; /* NULL without --nats */
 } node;
 
 #endif

@@ -6,6 +6,7 @@
 #include "server/net/certificates.h"
 #include "server/peer/peers.h"
 #include "server/ports.h"
+#include "server/stream/stream.h"
 
 #include <inttypes.h>
 #include <malloc.h>
@@ -77,7 +78,8 @@ static void on_rolled_back(committer *commits)
 /* Connections must never take the descriptors that a commit needs. */
 static void fit_descriptors(options *settings)
 {
-    uint64_t spare = SPARE_DESCRIPTORS + settings->peers.count + settings->upstreams.count;
+    uint64_t spare = SPARE_DESCRIPTORS + settings->peers.count + settings->upstreams.count +
+                     settings->nats.subjects.count;
     uint64_t limit = machine_descriptors();
     uint64_t each = limit > spare + 2 ? (limit - spare) / 2 : 1;
     if (settings->max_connections > each) {
@@ -128,6 +130,8 @@ static cs_status start(service *run, cs_error *error)
         uv_signal_start(&run->signals[i], on_signal, signal_numbers[i]);
     }
     cs_status status = peers_start(self, error);
+    if (status == CS_OK)
+        status = stream_start(self, error);
     return status == CS_OK ? ports_open(&run->open, self, error) : status;
 }
 
@@ -136,6 +140,7 @@ static cs_status stop(service *run, cs_error *error)
 {
     node *self = &run->self;
     ports_close_listen(&run->open, self);
+    stream_stop(self);
     commit_close(&self->commits);
     commit_drain(&self->commits);
     uint64_t deadline_ms = uv_now(self->loop) + FAREWELL_MS;
@@ -152,6 +157,7 @@ static cs_status stop(service *run, cs_error *error)
         uv_close((uv_handle_t *)&run->signals[i], NULL);
     uv_run(self->loop, UV_RUN_DEFAULT);
     peers_free(self);
+    stream_free(self);
     return status;
 }
 

@@ -9,11 +9,12 @@
 #define SHAPE_BESIDE_RECORDS (SHAPE_OPTIONS & ~OPTION(OPT_DELTA))
 
 static const command commands[] = {
-    {"send", "NAME [FILE]...", 1, ANY, INPUT_OPTIONS, run_send,
+    {"send", "NAME [FILE]...", 1, ANY, INPUT_OPTIONS | NATS_OPTIONS, run_send,
      "Send files, or standard input, as updates",
      "seq 1000 | sketchctl send numbers\n"
      "sketchctl send sales orders.csv --key customer --delta amount\n"
-     "tail -F access.log | sketchctl send visitors --format log --key 1\n"},
+     "tail -F access.log | sketchctl send visitors --format log --key 1\n"
+     "sketchctl send words words.txt --nats localhost --subject updates --partitions 3\n"},
     {"create", "NAME", 1, 1, SHAPE_OPTIONS, run_create,
      "Create a sketch of a chosen size or window",
      "sketchctl create clicks --epsilon 0.05 --delta 0.01\n"

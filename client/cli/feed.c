@@ -226,13 +226,13 @@ void feed_summarize(const feed *reading, const char *destination)
     uint64_t skipped = reading->skipped_rows;
     bool silent = has_option(reading->call, OPT_QUIET) || is_standard_stream(destination);
     if (has_option(reading->call, OPT_JSON) && !is_standard_stream(destination)) {
-        printf("{\"applied\":%" PRIu64, applied);
+        printf("{\"%s\":%" PRIu64, sink_deed(reading->out), applied);
         if (has_option(reading->call, OPT_SKIP_BAD))
             printf(",\"skipped\":%" PRIu64, skipped);
         puts("}");
     } else if (!silent) {
-        printf("%s %s%s applied to %s\n", spell_count(applied).text, feed_unit(reading),
-               plural(applied), CS_SHOW(cs_span_of(destination)));
+        printf("%s %s%s %s to %s\n", spell_count(applied).text, feed_unit(reading), plural(applied),
+               sink_deed(reading->out), CS_SHOW(cs_span_of(destination)));
     }
     fflush(stdout);
     if (skipped > 0)

@@ -53,6 +53,17 @@ const option option_table[OPTION_COUNT] = {
     [OPT_VERIFY] = {"verify", NULL, "check every counter; the sketches must start empty", NULL},
     [OPT_PRINT] = {"print", NULL, "print the updates as lines, and send nothing", NULL},
 
+    [OPT_NATS] = {"nats", "URL", "publish to these NATS brokers, not to a daemon",
+                  "SKETCHCTL_NATS"},
+    [OPT_SUBJECT] = {"subject", "SUBJECT", "the subject to publish to", NULL},
+    [OPT_PARTITIONS] = {"partitions", "N", "deal the batches to SUBJECT.0 up to SUBJECT.N-1", NULL},
+    [OPT_NATS_CREDS] = {"nats-creds", "FILE", "a NATS user's JWT and seed", "SKETCHCTL_NATS_CREDS"},
+    [OPT_NATS_CA] = {"nats-ca", "FILE", "require TLS, trusting the authorities in FILE too",
+                     "SKETCHCTL_NATS_CA"},
+    [OPT_NATS_CERT] = {"nats-cert", "FILE", "a PEM chain to show the brokers",
+                       "SKETCHCTL_NATS_CERT"},
+    [OPT_NATS_KEY] = {"nats-key", "FILE", "its private key", "SKETCHCTL_NATS_KEY"},
+
     [OPT_SKIP_BAD] = {"skip-bad", NULL, "go on past bad rows, and count them", NULL},
     [OPT_QUIET] = {"quiet", NULL, "show no progress and no summary", NULL},
 };

@@ -50,6 +50,14 @@ typedef enum option_id {
     OPT_VERIFY,
     OPT_PRINT,
 
+    OPT_NATS,
+    OPT_SUBJECT,
+    OPT_PARTITIONS,
+    OPT_NATS_CREDS,
+    OPT_NATS_CA,
+    OPT_NATS_CERT,
+    OPT_NATS_KEY,
+
     OPT_SKIP_BAD,
     OPT_QUIET,
     OPTION_COUNT
@@ -63,6 +71,7 @@ typedef uint64_t option_set;
 #define GLOBAL_OPTIONS OPTION_RANGE(OPT_SERVER, OPT_VERSION)
 #define SHAPE_OPTIONS OPTION_RANGE(OPT_WIDTH, OPT_SLOTS)
 #define QUERY_OPTIONS OPTION_RANGE(OPT_CONFIDENCE, OPT_AGO)
+#define NATS_OPTIONS OPTION_RANGE(OPT_NATS, OPT_NATS_KEY)
 #define BENCH_OPTIONS OPTION_RANGE(OPT_TRANSPORT, OPT_PRINT)
 
 /* Stands for all the options of the record reader, which has a table of its own. */

@@ -1,7 +1,8 @@
-/* send: rows to the daemon. However it ends, it says how many of them count. */
+/* send: rows to the daemon, or to a stream. However it ends, it says how many of them count. */
 #include "client/cli/daemon.h"
 #include "client/cli/feed.h"
 #include "client/cli/interrupt.h"
+#include "client/cli/nats/publisher.h"
 #include "client/cli/terminal.h"
 #include "client/client.h"
 
@@ -50,8 +51,9 @@ static cs_status account(const feed *reading, cs_error *error)
     if (reading->skipped_rows > 0)
         snprintf(skips, sizeof skips, "; %" PRIu64 " skipped", reading->skipped_rows);
     cs_status status = error->status;
-    return cs_fail(error, status, "%.360s; %" PRIu64 " %s%s applied%s%s", error->message, applied,
-                   feed_unit(reading), applied == 1 ? " was" : "s were", doubt, skips);
+    return cs_fail(error, status, "%.360s; %" PRIu64 " %s%s %s%s%s", error->message, applied,
+                   feed_unit(reading), applied == 1 ? " was" : "s were", sink_deed(reading->out),
+                   doubt, skips);
 }
 
 static cs_status send_rows(feed *reading, cs_error *error)
@@ -63,12 +65,12 @@ static cs_status send_rows(feed *reading, cs_error *error)
     return CS_OK;
 }
 
-cs_status run_send(invocation *call, cs_error *error)
+static cs_status send_to_daemon(invocation *call, cs_error *error)
 {
     daemon_sink to = {.base = {.put = daemon_put, .flush = daemon_flush, .applied = daemon_applied},
                       .sketch = call->operands[0]};
     feed reading = {.call = call, .out = &to.base};
-    if (check_name(call, error) || feed_check(&reading, error) || daemon_client(call, error))
+    if (feed_check(&reading, error) || daemon_client(call, error))
         return error->status;
     to.client = call->client;
     client_set_wait_hook(to.client, feed_wait_hook, &reading);
@@ -77,4 +79,24 @@ cs_status run_send(invocation *call, cs_error *error)
     if (status == CS_NOT_FOUND && reading.sink_failed)
         hint_at_sketch(call, to.sketch);
     return status;
+}
+
+static cs_status send_to_stream(invocation *call, cs_error *error)
+{
+    feed reading = {.call = call};
+    bool failed = feed_check(&reading, error) || publisher_open(&reading, error) ||
+                  send_rows(&reading, error);
+    publisher_close(&reading);
+    return failed ? error->status : CS_OK;
+}
+
+cs_status run_send(invocation *call, cs_error *error)
+{
+    if (check_name(call, error))
+        return error->status;
+    if (has_option(call, OPT_NATS))
+        return send_to_stream(call, error);
+    if (has_option(call, OPT_SUBJECT) || has_option(call, OPT_PARTITIONS))
+        return fail_call(call, error, "--subject and --partitions need --nats");
+    return send_to_daemon(call, error);
 }

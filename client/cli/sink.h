@@ -20,6 +20,14 @@ struct sink {
 
     /* Set with a failure that leaves no doubt: no more were applied than that. */
     bool refused;
+
+    /* It hands updates to a stream, so all that it can know is that they will be applied. */
+    bool publishes;
 };
+
+static inline const char *sink_deed(const sink *self)
+{
+    return self->publishes ? "published" : "applied";
+}
 
 #endif

@@ -5,6 +5,7 @@
 #include "server/api/exposition.h"
 #include "server/net/udp.h"
 #include "server/peer/report.h"
+#include "server/stream/stream.h"
 
 #include <stdlib.h>
 
@@ -154,6 +155,37 @@ static void expose_peers(exposition *page, const call *c)
     cs_buf_free(&samples);
 }
 
+static void expose_stream(exposition *page, const call *c)
+{
+    static const struct {
+        const char *name;
+        const char *help;
+    } families[] = {
+        {"stream_lag_seconds", "The age of the position, while messages wait or may be waiting."},
+        {"stream_lag_messages", "Messages still to apply, as of the last fetch."},
+        {"stream_healthy", "1 while messages are being fetched and applied, and otherwise 0."},
+        {"stream_sequence", "The sequence number up to which the stream has been read."},
+        {"stream_messages_total", "Messages read."},
+        {"stream_breaks_total", "Times that reading went on past messages that were gone."},
+    };
+    feed_report feed;
+    for (size_t family = 0; family < CS_COUNT_OF(families); family++) {
+        expose_family(page, families[family].name, families[family].help);
+        for (size_t i = 0; stream_report(c->self, i, &feed); i++) {
+            const uint64_t values[] = {
+                feed.lag_ms,   feed.lag_messages, feed.connected && !feed.problem,
+                feed.sequence, feed.messages,     feed.breaks};
+            labels identity = {0};
+            labels_add(&identity, "stream", feed.stream);
+            labels_add(&identity, "filter", feed.filter);
+            if (family == 0)
+                expose_real(page, identity.text, (double)values[family] / 1e3);
+            else
+                expose_count(page, identity.text, values[family]);
+        }
+    }
+}
+
 /* A sketch whose sum overflows has no F2, and so no sample. */
 static void expose_f2(exposition *page, entry *named)
 {
@@ -184,8 +216,8 @@ static void expose_sketches(exposition *page, const call *c)
 cs_status handle_metrics(call *c)
 {
     static void (*const sections[])(exposition *, const call *) = {
-        expose_process, expose_traffic, expose_storage,
-        expose_limits,  expose_peers,   expose_sketches,
+        expose_process, expose_traffic, expose_storage,  expose_limits,
+        expose_peers,   expose_stream,  expose_sketches,
     };
     cs_status status = query_check_empty(c->parameters, c->error);
     if (status)

@@ -4,6 +4,7 @@
 #include "proto/answers/query.h"
 #include "server/api/call.h"
 #include "server/peer/report.h"
+#include "server/stream/stream.h"
 #include "server/web/web.h"
 
 cs_status handle_health(call *c)
@@ -44,6 +45,21 @@ static void put_peer(void *list, const peer_report *report)
         put_problem(problems, &report->problems[i]);
 }
 
+/* A stream is a source of counts as a peer is, and its troubles are looked for in the same place.
+ */
+static void put_feed(branch list, const feed_report *feed)
+{
+    peer_problem problem = {.error = feed->problem ? *feed->problem : (cs_error){0}};
+    put_peer(&list, &(peer_report){.address = feed->stream,
+                                   .role = "stream",
+                                   .filter = feed->filter,
+                                   .connected = feed->connected,
+                                   .lag_ms = feed->lag_ms,
+                                   .received_bytes = feed->received_bytes,
+                                   .problems = &problem,
+                                   .problem_count = feed->problem != NULL});
+}
+
 cs_status handle_peers(call *c)
 {
     cs_status status = query_check_empty(c->parameters, c->error);
@@ -52,6 +68,9 @@ cs_status handle_peers(call *c)
     document doc;
     branch list = branch_array(document_begin(&doc), "peers");
     peers_report(c->self, put_peer, &list);
+    feed_report feed;
+    for (size_t i = 0; stream_report(c->self, i, &feed); i++)
+        put_feed(list, &feed);
     return document_end(&doc, &c->reply->body, c->error);
 }
 

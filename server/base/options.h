@@ -10,6 +10,17 @@ typedef struct string_list {
     size_t count;
 } string_list;
 
+typedef struct nats_options {
+    char *urls; /* NULL when no stream is read */
+    char *stream;
+    string_list subjects;
+    bool accept_loss;
+    char *credentials;
+    char *authorities;
+    char *certificate;
+    char *key;
+} nats_options;
+
 typedef struct options {
     address listen;
     address http;
@@ -24,6 +35,8 @@ typedef struct options {
     string_list upstreams;
     uint64_t peer_interval_ms;
     uint64_t mark_lifetime_ms;
+
+    nats_options nats;
 
     char *token_file;
     char *peer_token_file;

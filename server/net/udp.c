@@ -38,18 +38,8 @@ static void on_reject(line_source *source, uint64_t line_number, const cs_error 
 
 static cs_status take_frame(node *self, cs_span *bytes, cs_error *error)
 {
-    frame message;
-    frame_result result = frame_decode(*bytes, self->settings->max_frame, &message, error);
-    if (result != FRAME_WHOLE) {
-        bytes->size = 0;
-        return result == FRAME_INVALID ? error->status
-                                       : cs_fail(error, CS_CORRUPT, "a frame is cut short");
-    }
-    *bytes = cs_span_skip(*bytes, message.size);
-    if (message.type != FRAME_UPDATES)
-        return cs_fail(error, CS_UNSUPPORTED, "a datagram may hold only UPDATES frames");
     frame_updates updates;
-    cs_status status = frame_read_updates(message.payload, &updates, error);
+    cs_status status = frame_take_updates(bytes, self->settings->max_frame, &updates, error);
     if (status != CS_OK)
         return status;
     return ingest_batch(self, TRANSPORT_UDP, updates.sketch, &updates.batch, error);

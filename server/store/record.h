@@ -10,6 +10,7 @@ typedef enum record_kind {
     RECORD_HEADING = 'H',
     RECORD_PART = 'P',
     RECORD_RECEIPT = 'R',
+    RECORD_STREAM = 'S',
     RECORD_WRITER = 'W'
 } record_kind;
 

@@ -15,6 +15,17 @@ static void mark_unsaved(entry *named)
     named->home->unsaved = named;
 }
 
+/* A stream's part that a mark drops may also hold later messages, which must be read again. */
+static void note_mark(entry *named)
+{
+    registry *sketches = named->home;
+    named->mark_us = named->parts.heading.marks.reset_us;
+    named->marked_at = sketches->marked_at = sketches->changes;
+    if (named->cut_stream)
+        positions_rewind(sketches->streams, named->mark_us + 1);
+    named->cut_stream = false;
+}
+
 static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_batch *batch)
 {
     entry *named = CONTAINER_OF(parts, entry, parts);
@@ -34,10 +45,10 @@ static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_bat
     named->changed_at = ++sketches->changes;
     if (part)
         part->changed_at = sketches->changes;
-    if (named->mark_us != parts->heading.marks.reset_us) {
-        named->mark_us = parts->heading.marks.reset_us;
-        named->marked_at = sketches->marked_at = sketches->changes;
-    }
+    if (part && event == CS_PART_DROPPED)
+        named->cut_stream |= part->label.writer == cs_parts_writer(parts, CS_STREAM_WRITER);
+    if (named->mark_us != parts->heading.marks.reset_us)
+        note_mark(named);
 }
 
 void registry_init(registry *sketches, const options *settings)

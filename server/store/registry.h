@@ -5,6 +5,7 @@
 #include "common/merge.h"
 #include "server/base/options.h"
 #include "server/base/table.h"
+#include "server/store/positions.h"
 #include "server/store/table/store.h"
 
 /* The time of a node's last contact with its fleet is stored in steps of this fraction of the
@@ -26,6 +27,7 @@ typedef struct entry {
     uint64_t mark_us;    /* the latest mark as of then */
     size_t claim;        /* its share of the registry's */
     bool counted;        /* among the registry's sketches */
+    bool cut_stream;     /* the mark that is being set has dropped a stream's part */
     bool heading_unsaved;
     bool unsaved;
     struct entry *next_unsaved;
@@ -35,6 +37,7 @@ typedef struct entry {
 struct registry {
     const options *settings;
     store *db; /* NULL when nothing is stored, and while loading */
+    positions *streams;
     cs_writer writer;
     bool writer_unsaved;
 

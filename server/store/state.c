@@ -51,6 +51,8 @@ static cs_status load(state *all, identity *own, cs_error *error)
         status = clients_load(&all->senders, error);
     if (status == CS_OK)
         status = receipts_load(&all->answers, error);
+    if (status == CS_OK)
+        status = positions_load(&all->streams, error);
     return status;
 }
 
@@ -60,10 +62,12 @@ cs_status state_open(state *all, const options *settings, store *db, uint64_t di
     *all = (state){
         .senders = {.settings = settings, .db = db},
         .answers = {.settings = settings, .db = db},
+        .streams = {.db = db},
         .db = db,
         .directory = directory,
     };
     registry_init(&all->sketches, settings);
+    all->sketches.streams = &all->streams;
     identity own = {0};
     cs_status status = load(all, &own, error);
 
@@ -81,6 +85,7 @@ void state_close(state *all)
     registry_clear(&all->sketches);
     clients_clear(&all->senders);
     receipts_clear(&all->answers);
+    positions_clear(&all->streams);
 }
 
 static bool identity_unsaved(const state *all)
@@ -92,13 +97,14 @@ static bool identity_unsaved(const state *all)
 bool state_unsaved(const state *all)
 {
     return all->sketches.unsaved || all->senders.unsaved || all->answers.unsaved ||
-           identity_unsaved(all);
+           all->streams.unsaved || identity_unsaved(all);
 }
 
 void state_stage(state *all)
 {
     registry_stage(&all->sketches);
     clients_stage(&all->senders);
+    positions_stage(&all->streams);
     all->answers.unsaved = false;
     if (identity_unsaved(all))
         stage_identity(all);

@@ -15,6 +15,7 @@ typedef struct state {
     registry sketches;
     clients senders;
     receipts answers;
+    positions streams;
 
     store *db;           /* NULL when nothing is stored */
     uint64_t directory;  /* the identity of the data directory */

@@ -313,13 +313,19 @@ class Certificate:
     key: Path
 
     @classmethod
-    def make(cls, folder: Path, name: str = "localhost", ip: str = "127.0.0.1") -> Certificate:
+    def make(
+        cls,
+        folder: Path,
+        name: str = "localhost",
+        ip: str = "127.0.0.1",
+        usage: str = "tls_www_server",
+    ) -> Certificate:
         folder.mkdir(parents=True, exist_ok=True)
         made = cls(folder / "chain.pem", folder / "key.pem")
         template = folder / "template"
         template.write_text(
             f"cn = {name}\ndns_name = {name}\nip_address = {ip}\nexpiration_days = 2\n"
-            "ca\nsigning_key\ncert_signing_key\ntls_www_server\n"
+            f"ca\nsigning_key\ncert_signing_key\n{usage}\n"
         )
         run("certtool", "--generate-privkey", "--key-type=ecdsa", "--outfile", made.key)
         signing = ["--load-privkey", made.key, "--template", template, "--outfile", made.chain]

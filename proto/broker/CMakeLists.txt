@@ -1,0 +1,5 @@
+if(SKETCHD_NATS)
+    pkg_check_modules(NATS REQUIRED IMPORTED_TARGET libnats>=3.4)
+    add_library(sketchd_broker STATIC broker.c)
+    target_link_libraries(sketchd_broker PUBLIC sketchd_proto PkgConfig::NATS)
+endif()

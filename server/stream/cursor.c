@@ -1,0 +1,227 @@
+/*
+ * A stretch is one pull request. It is made here and not by natsSubscription_Fetch, which hides
+ * whether a request ended or went unanswered, and which brings nothing more for a batch that is
+ * limited in bytes.
+ */
+#include "server/stream/cursor.h"
+
+#include "common/text.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    PULL_MESSAGES = 16384,
+    PULL_SIZE = 4 << 20,
+    MAX_PULL_SIZE = 256 << 20, /* more than any message that the broker takes */
+    PULL_MS = 200
+};
+
+static cs_status subscribe(cursor *reading, cs_error *error)
+{
+    const jetstream *broker = &reading->broker;
+    cs_buf_printf(&reading->pull_subject, "$JS.API.CONSUMER.MSG.NEXT.%s.%s", broker->stream,
+                  broker->consumer->Name);
+    if (reading->pull_subject.failed || natsInbox_Create(&reading->inbox) != NATS_OK)
+        return cs_fail_memory(error);
+    natsStatus failure =
+        natsConnection_SubscribeSync(&reading->subscription, broker->connection, reading->inbox);
+    if (failure == NATS_OK) /* the request is the limit */
+        failure = natsSubscription_SetPendingLimits(reading->subscription, -1, -1);
+    return failure ? broker_fail(broker->connection, failure, "subscribe", error) : CS_OK;
+}
+
+static cs_status find_start(cursor *reading, position *start, cs_error *error)
+{
+    stream_extent log = {0};
+    uint64_t latest_us = 0;
+    cs_status status = jetstream_extent(&reading->broker, &log, error);
+    if (status == CS_OK && start->latest_sequence != 0)
+        status = jetstream_time_of(&reading->broker, start->latest_sequence, &latest_us, error);
+    if (status == CS_OK)
+        status = continuity_resume(start, &log, latest_us, reading->accept_loss, error);
+    reading->created_us = log.created_us;
+    if (status != CS_OK || start->replay_us == 0)
+        return status;
+
+    uint64_t sequence = 0;
+    status = jetstream_sequence_before(&reading->broker, start->replay_us, &sequence, error);
+    start->sequence = CS_MIN(start->sequence, sequence);
+    start->replay_us = 0;
+    return status;
+}
+
+cs_status cursor_open(cursor *reading, natsOptions *access, cs_error *error)
+{
+    reading->next_start = reading->at;
+    reading->pull_size = PULL_SIZE;
+    reading->delivered = 0;
+    reading->failure.status = CS_OK;
+    cs_status status = jetstream_connect(&reading->broker, access, error);
+    if (status == CS_OK)
+        status = find_start(reading, &reading->next_start, error);
+    if (status == CS_OK)
+        status = jetstream_consume(&reading->broker, reading->next_start.sequence, error);
+    return status == CS_OK ? subscribe(reading, error) : status;
+}
+
+void cursor_close(cursor *reading)
+{
+    natsSubscription_Destroy(reading->subscription);
+    natsInbox_Destroy(reading->inbox);
+    reading->subscription = NULL;
+    reading->inbox = NULL;
+    cs_buf_free(&reading->pull_subject);
+    jetstream_disconnect(&reading->broker);
+}
+
+/* A stretch as it comes in. */
+typedef struct pull {
+    cursor *reading;
+    delivery *out;
+    size_t received;
+    bool ended;
+    uint64_t passed_over; /* the first sequence number that did not come, or 0 */
+    uint64_t last_sequence;
+    uint64_t last_us;
+} pull;
+
+/* Notes that nothing is to come between the stretch so far and `sequence`, inclusive. */
+static void pass_over(pull *round, uint64_t sequence)
+{
+    if (sequence > round->out->reach && round->passed_over == 0)
+        round->passed_over = round->out->reach + 1;
+    round->out->reach = CS_MAX(round->out->reach, sequence);
+}
+
+static cs_status take_message(pull *round, natsMsg *arrival, const jsMsgMetaData *about,
+                              cs_error *error)
+{
+    if (about->Sequence.Consumer != ++round->reading->delivered)
+        return cs_fail(error, CS_NETWORK, "messages were lost on their way from the broker");
+    round->ended = ++round->received == PULL_MESSAGES;
+    const stream_message message = {
+        .sequence = about->Sequence.Stream,
+        .time_us = (uint64_t)about->Timestamp / 1000,
+        .subject = cs_span_of(natsMsg_GetSubject(arrival)),
+        .data = {natsMsg_GetData(arrival), (size_t)natsMsg_GetDataLength(arrival)}};
+    if (message.sequence <= round->out->reach)
+        return CS_OK; /* from a replica that is behind the position */
+    if (!delivery_add(round->out, &message))
+        return cs_fail_memory(error);
+    pass_over(round, message.sequence - 1);
+    round->out->reach = round->last_sequence = message.sequence;
+    round->out->pending = about->NumPending;
+    round->last_us = message.time_us;
+    return CS_OK;
+}
+
+static cs_span header_of(natsMsg *arrival, const char *name)
+{
+    const char *value = NULL;
+    return cs_span_of(natsMsgHeader_Get(arrival, name, &value) == NATS_OK ? value : "");
+}
+
+/* The broker ends a request with a status: its time is up, or the next message does not fit. */
+static cs_status take_status(pull *round, natsMsg *arrival, cs_error *error)
+{
+    cursor *reading = round->reading;
+    cs_span description = header_of(arrival, "Description");
+    bool full = cs_span_is(description, "Message Size Exceeds MaxBytes");
+    round->ended = true;
+    if (full && round->received == 0)
+        reading->pull_size = CS_MIN(2 * reading->pull_size, MAX_PULL_SIZE);
+    if (full || cs_span_is(header_of(arrival, "Status"), "408"))
+        return CS_OK;
+    return cs_fail(error, CS_NETWORK, "the broker ended a request: %s", CS_SHOW(description));
+}
+
+/* Only a stream's message has a reply subject, so no publisher's headers can pose as a status. */
+static cs_status take_next(pull *round, cs_error *error)
+{
+    natsMsg *arrival = NULL;
+    jsMsgMetaData *about = NULL;
+    natsStatus failure = natsSubscription_NextMsg(&arrival, round->reading->subscription,
+                                                  PULL_MS + BROKER_PATIENCE_MS);
+    if (failure == NATS_OK && natsMsg_GetReply(arrival))
+        failure = natsMsg_GetMetaData(&about, arrival);
+    cs_status status;
+    if (failure)
+        status = broker_fail(round->reading->broker.connection, failure, "fetch messages", error);
+    else if (about)
+        status = take_message(round, arrival, about, error);
+    else
+        status = take_status(round, arrival, error);
+    jsMsgMetaData_Destroy(about);
+    natsMsg_Destroy(arrival);
+    return status;
+}
+
+static cs_status gather(pull *round, cs_error *error)
+{
+    const cursor *reading = round->reading;
+    char request[96];
+    snprintf(request, sizeof request, "{\"batch\":%d,\"max_bytes\":%" PRIu64 ",\"expires\":%d}",
+             PULL_MESSAGES, reading->pull_size, PULL_MS * 1000000);
+    natsStatus failure = natsConnection_PublishRequestString(
+        reading->broker.connection, reading->pull_subject.data, reading->inbox, request);
+    if (failure)
+        return broker_fail(reading->broker.connection, failure, "ask for messages", error);
+    cs_status status = CS_OK;
+    while (status == CS_OK && !round->ended)
+        status = take_next(round, error);
+    return status;
+}
+
+/* A quiet partition keeps up with the others' messages, or trimming those would look like loss. */
+static cs_status keep_up(pull *round, cs_error *error)
+{
+    consumer_progress progress = {0};
+    cs_status status = jetstream_progress(&round->reading->broker, &progress, error);
+    if (status == CS_OK && progress.delivered != round->reading->delivered)
+        return cs_fail(error, CS_NETWORK, "the consumer has sent messages that did not arrive");
+    pass_over(round, progress.reach);
+    round->out->pending = progress.pending;
+    return status;
+}
+
+/* A worker that has never read the stream starts wherever that does. */
+static cs_status vouch(const pull *round, cs_error *error)
+{
+    const cursor *reading = round->reading;
+    stream_extent log = {0};
+    cs_status status = jetstream_extent(&reading->broker, &log, error);
+    if (status == CS_OK && log.created_us != reading->created_us)
+        return cs_fail(error, CS_CONFLICT, "the stream changed while it was being read");
+    round->out->deleted = log.deleted;
+    if (status != CS_OK || round->passed_over == 0)
+        return status;
+    return continuity_bridge(&round->out->start, &log, round->passed_over,
+                             reading->accept_loss || reading->at.created_us == 0, error);
+}
+
+cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)
+{
+    pull round = {.reading = reading, .out = out};
+    out->start = reading->next_start;
+    out->reach = out->start.sequence;
+    cs_status status = reading->failure.status;
+    if (status == CS_OK)
+        status = gather(&round, &reading->failure);
+    /* What came before a failure is kept, so that one which repeats cannot stop all progress. */
+    if (status != CS_OK && (out->count == 0 || out->messages.failed)) {
+        *error = reading->failure;
+        return status;
+    }
+    status = out->count == 0 ? keep_up(&round, error) : CS_OK;
+    if (status == CS_OK)
+        status = vouch(&round, error);
+    if (status != CS_OK)
+        return status;
+
+    reading->at = out->start;
+    continuity_pass(&reading->at, round.last_sequence, round.last_us);
+    reading->at.sequence = out->reach = CS_MAX(out->reach, out->start.sequence);
+    reading->next_start = reading->at;
+    return CS_OK;
+}

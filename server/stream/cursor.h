@@ -1,0 +1,37 @@
+/*
+ * Reading a stream from a position, in stretches that are known to have no holes. Every call
+ * blocks.
+ *
+ * A cursor lasts as long as nothing goes wrong. After any failure, close it and open another: the
+ * position is all the state there is.
+ */
+#ifndef SERVER_STREAM_CURSOR_H
+#define SERVER_STREAM_CURSOR_H
+
+#include "server/stream/delivery.h"
+#include "server/stream/jetstream.h"
+
+/* Zero it, but for the names in `broker`, `accept_loss` and `at`. */
+typedef struct cursor {
+    jetstream broker;
+    bool accept_loss;
+    position at; /* the end of the last stretch */
+
+    position next_start; /* `at`, and what opening has made of it */
+    uint64_t created_us; /* as the broker gave it then */
+    natsInbox *inbox;
+    natsSubscription *subscription;
+    cs_buf pull_subject;
+    uint64_t pull_size;
+    uint64_t delivered;
+    cs_error failure; /* that cut the last stretch short, and so belongs to the next */
+} cursor;
+
+/* Close it whether or not this succeeds. A closed cursor can be opened again. */
+cs_status cursor_open(cursor *reading, natsOptions *access, cs_error *error);
+void cursor_close(cursor *reading);
+
+/* Fills an empty delivery. Waits only briefly for messages, so there may be none. */
+cs_status cursor_read(cursor *reading, delivery *out, cs_error *error);
+
+#endif

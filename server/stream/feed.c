@@ -1,0 +1,183 @@
+#include "server/stream/feed.h"
+
+#include "server/base/clock.h"
+#include "server/base/log.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    BYTES_PER_TURN = 128 << 10, /* about as much as a TCP connection gets */
+    RETRY_MS = 100
+};
+
+_Static_assert(sizeof((feed *)NULL)->name <= STORE_MAX_KEY_SIZE, "it goes into a record's key");
+
+static void note_problem(feed *source, const cs_error *what)
+{
+    if (source->problem.status != what->status)
+        log_error("stream %s: %s", source->name, what->message);
+    source->problem = *what;
+}
+
+static void note_progress(feed *source)
+{
+    if (source->problem.status != CS_OK)
+        log_info("stream %s: going on after message %" PRIu64, source->name, source->at.sequence);
+    source->problem.status = CS_OK;
+}
+
+static void note_breaks(feed *source, const delivery *stretch)
+{
+    const position *from = &source->at;
+    const position *to = &stretch->start;
+    bool recreated = from->created_us != 0 && to->created_us != from->created_us;
+    bool trimmed = to->floor > (recreated ? 0 : from->floor);
+    if (recreated)
+        log_warning("stream %s: it was recreated, and is read from its start", source->name);
+    if (trimmed)
+        log_warning("stream %s: it was trimmed up to message %" PRIu64
+                    ", and what was not read by then is not counted here",
+                    source->name, to->floor);
+    if (stretch->deleted > source->deleted)
+        log_warning("stream %s: %" PRIu64 " messages were deleted from its middle, and a worker "
+                    "that has not read them counts less than one that has",
+                    source->name, stretch->deleted);
+    source->report.breaks += recreated || trimmed || stretch->deleted > source->deleted;
+    source->deleted = stretch->deleted;
+}
+
+static void begin_stretch(feed *source)
+{
+    const delivery *stretch = &source->stretch;
+    source->report.connected = source->busy = stretch->failure.status == CS_OK;
+    if (!source->busy) {
+        note_problem(source, &stretch->failure);
+        return;
+    }
+    note_breaks(source, stretch);
+    source->at = stretch->start;
+    source->rest = cs_buf_span(&stretch->messages);
+    source->report.lag_messages = stretch->count + stretch->pending;
+}
+
+static cs_status apply_some(feed *source, cs_error *error)
+{
+    uint64_t now_us = clock_unix_us();
+    size_t turn_end = source->rest.size - CS_MIN(source->rest.size, BYTES_PER_TURN);
+    while (source->rest.size > turn_end) {
+        cs_span rest = source->rest;
+        stream_message message = delivery_take(&rest);
+        cs_status status = partition_apply(&source->writer, &source->at, &message, now_us, error);
+        if (status != CS_OK)
+            return status;
+        source->rest = rest;
+        source->report.messages++;
+        source->report.lag_messages--;
+        source->report.received_bytes += message.data.size;
+    }
+    source->busy = source->rest.size > 0;
+    if (!source->busy)
+        source->at.sequence = source->stretch.reach;
+    return CS_OK;
+}
+
+/* The position moves under a feed when a commit fails, and when a mark calls for a replay. */
+static void follow_position(feed *source)
+{
+    position stored = positions_get(&source->self->all.streams, source->name);
+    if (position_equal(&stored, &source->at))
+        return;
+    source->at = stored;
+    source->busy = false;
+    fetcher_seek(source->thread, &stored);
+}
+
+static cs_status take_turn(feed *source, cs_error *error)
+{
+    follow_position(source);
+    cs_status status = commit_admit(&source->self->commits, error);
+    if (status != CS_OK)
+        return status;
+    if (!source->busy && fetcher_take(source->thread, &source->stretch))
+        begin_stretch(source);
+    if (!source->busy)
+        return CS_OK;
+
+    status = apply_some(source, error);
+    positions_set(&source->self->all.streams, source->name, &source->at);
+    if (status == CS_OK) {
+        note_progress(source);
+        uv_async_send(&source->ready); /* for the rest, or for a delivery that came meanwhile */
+    }
+    return status;
+}
+
+static void on_retry(uv_timer_t *timer)
+{
+    uv_async_send(&CONTAINER_OF(timer, feed, retry)->ready);
+}
+
+static void on_ready(uv_async_t *handle)
+{
+    feed *source = CONTAINER_OF(handle, feed, ready);
+    cs_error error;
+    if (take_turn(source, &error) != CS_OK) {
+        note_problem(source, &error);
+        uv_timer_start(&source->retry, on_retry, RETRY_MS, 0);
+    }
+}
+
+cs_status feed_start(feed *source, node *self, const char *filter, natsOptions *access,
+                     cs_error *error)
+{
+    const nats_options *wanted = &self->settings->nats;
+    source->self = self;
+    source->report = (feed_report){.stream = wanted->stream, .filter = filter};
+    source->writer = (partition_writer){.sketches = &self->all.sketches,
+                                        .stream = wanted->stream,
+                                        .tally = &self->traffic[TRANSPORT_NATS]};
+    snprintf(source->name, sizeof source->name, "%s %s", wanted->stream, filter);
+    source->at = positions_get(&self->all.streams, source->name);
+    uv_timer_init(self->loop, &source->retry);
+    uv_async_init(self->loop, &source->ready, on_ready);
+
+    const cursor reading = {.broker = {.stream = wanted->stream, .filter = filter},
+                            .accept_loss = wanted->accept_loss,
+                            .at = source->at};
+    return fetcher_start(&reading, access, &source->ready, &source->thread, error);
+}
+
+void feed_stop(feed *source)
+{
+    if (source->thread)
+        fetcher_stop(source->thread);
+    uv_close((uv_handle_t *)&source->ready, NULL);
+    uv_close((uv_handle_t *)&source->retry, NULL);
+}
+
+void feed_free(feed *source)
+{
+    if (source->thread)
+        fetcher_free(source->thread);
+    partition_writer_free(&source->writer);
+    cs_buf_free(&source->stretch.messages);
+}
+
+/* The time of the next message if that is at hand, and otherwise of the last. */
+static uint64_t position_time_us(const feed *source)
+{
+    cs_span rest = source->rest;
+    return source->busy && rest.size > 0 ? delivery_take(&rest).time_us : source->at.latest_us;
+}
+
+feed_report feed_describe(const feed *source)
+{
+    feed_report report = source->report;
+    report.problem = source->problem.status != CS_OK ? &source->problem : NULL;
+    report.sequence = source->at.sequence;
+    uint64_t since_us = position_time_us(source);
+    if (since_us != 0 && (report.lag_messages > 0 || report.problem))
+        report.lag_ms = (CS_MAX(clock_unix_us(), since_us) - since_us) / 1000;
+    return report;
+}

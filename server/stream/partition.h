@@ -1,0 +1,43 @@
+/*
+ * A partition of a stream as the writer of parts.
+ *
+ * A part's label and counters are a function of the log alone:
+ *
+ *     id        a hash of the stream's name and creation time, the subject, the sketch and the slot
+ *     slot      the one that holds the message's time
+ *     birth     the time of its first message
+ *     version   the sequence number of its last message
+ *     run       a hash of the sequence number of its first message
+ *
+ * A message is applied only above the part's version. So it is harmless to read it twice, on one
+ * worker or on two, and a worker that began at a later message shows as a fork.
+ *
+ * Messages no later than the sketch's mark are passed over. The mark stays out of the id, since a
+ * worker may write a part before it has heard of the mark, and must write the same part as one
+ * that has.
+ */
+#ifndef SERVER_STREAM_PARTITION_H
+#define SERVER_STREAM_PARTITION_H
+
+#include "server/base/tally.h"
+#include "server/store/registry.h"
+#include "server/stream/message.h"
+
+typedef struct partition_writer {
+    registry *sketches;
+    const char *stream;
+    transport_tally *tally;
+    decoded_message decoded; /* starts zeroed */
+} partition_writer;
+
+/*
+ * Applies the message that follows `at`, and moves `at` past it. What is bad in the message is
+ * counted and skipped. A failure is this daemon's own, such as a limit: `at` then stays, and the
+ * same message must come again. Every part holds all of its share of a message, or none.
+ */
+cs_status partition_apply(partition_writer *writer, position *at, const stream_message *message,
+                          uint64_t now_us, cs_error *error);
+
+void partition_writer_free(partition_writer *writer);
+
+#endif
