@@ -1,5 +1,6 @@
 """The dashboard, in headless Chromium against a real daemon."""
 
+import re
 import shutil
 
 import pytest
@@ -82,7 +83,8 @@ def test_the_command_on_the_empty_page_sends_the_first_update(daemon, page):
     page.expect("#top .key", "bob", "alice")
     assert len(page.find("#live .line").get_attribute("points").split()) >= 2
     assert page.find("#live .band").is_displayed()
-    wait_until(lambda: daemon.update("clicks", "bob") and page.texts("nav a small") > ["0/s"])
+    moving = re.compile(r"[1-9].*/s")
+    wait_until(lambda: daemon.update("clicks", "bob") and moving.match(*page.texts("nav a small")))
 
     loaded = page.evaluate("performance.getEntriesByType('resource').map(({name}) => name)")
     assert loaded and all(url.startswith(f"{daemon.url}/") for url in loaded)

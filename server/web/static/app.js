@@ -2,6 +2,7 @@
 
 import { ApiError, get, token } from "./api.js";
 import { byId, show } from "./dom.js";
+import { measureRates } from "./rates.js";
 import * as views from "./views.js";
 
 const REFRESH_MS = 1000;
@@ -9,25 +10,10 @@ const MOST_SAMPLES = 300;
 const TOP_KEYS = 17;
 const CHANGES = 6;
 
-let listing = { time: 0, updates: new Map(), rates: new Map() };
 let watched = { name: null, samples: [], key: null };
 let timer;
 let running = Promise.resolve();
 let queued = false;
-
-// Rates come from two listings far enough apart. A reset or an expiry is not a negative rate.
-function measureRates(sketches) {
-  const time = performance.now();
-  if (listing.time && time - listing.time < REFRESH_MS / 2) return;
-  const updates = new Map(sketches.map((sketch) => [sketch.name, BigInt(sketch.updates)]));
-  const rates = new Map();
-  for (const [name, count] of updates) {
-    const added = Number(count - (listing.updates.get(name) ?? count));
-    if (added < 0) rates.set(name, listing.rates.get(name));
-    else if (listing.updates.has(name)) rates.set(name, (1000 * added) / (time - listing.time));
-  }
-  listing = { time, updates, rates };
-}
 
 // Fills one panel from one request. A refusal shows in that panel and leaves the others working.
 async function panel(id, request, render) {
@@ -44,13 +30,13 @@ function addSample(answer) {
   views.f2(watched.samples);
 }
 
-function refreshSketch(sketch, listed) {
+function refreshSketch(sketch, rate, listed) {
   const { name } = sketch;
   if (name !== watched.name) {
     watched = { name, samples: [], key: watched.key };
     views.f2([]);
   }
-  views.description(sketch, listing.rates.get(name));
+  views.description(sketch, rate);
 
   const { key } = watched;
   const other = views.others(listed.map((each) => each.name).filter((each) => each !== name));
@@ -75,10 +61,10 @@ async function refreshBoard() {
   byId("welcome").hidden = Boolean(sketch);
   byId("sidebar").hidden = byId("sketch").hidden = !sketch;
   views.access(Boolean(token.get()));
-  measureRates(sketches);
   views.peers(peers);
-  const listed = views.list(sketches, listing.rates, sketch?.name);
-  if (sketch) await refreshSketch(sketch, listed);
+  const rates = measureRates(sketches);
+  const listed = views.list(sketches, rates, sketch?.name);
+  if (sketch) await refreshSketch(sketch, rates.get(sketch.name), listed);
 }
 
 function askForToken(problem) {
