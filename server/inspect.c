@@ -1,7 +1,7 @@
 /* --check and --salvage. */
 #include "server/commands.h"
 
-#include "server/store/state.h"
+#include "server/store/table/store.h"
 
 #include <stdio.h>
 

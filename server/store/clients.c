@@ -17,13 +17,6 @@ static client *add(clients *known, const client_id *id)
     return sender;
 }
 
-static void discard(clients *known, client *sender)
-{
-    HASH_DEL(known->table, sender);
-    DL_DELETE(known->by_use, sender);
-    free(sender);
-}
-
 client *clients_issue(clients *known)
 {
     while (known->by_use && clients_count(known) >= known->settings->max_clients)
@@ -55,8 +48,9 @@ void clients_forget(clients *known, client *sender)
 {
     record_key key = key_of(sender);
     record_drop(known->db, &key);
-    known->unsaved = true;
-    discard(known, sender);
+    HASH_DEL(known->table, sender);
+    DL_DELETE(known->by_use, sender);
+    free(sender);
 }
 
 size_t clients_count(const clients *known)

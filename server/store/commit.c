@@ -162,6 +162,7 @@ static void commit_ended(uv_work_t *work, int unused)
 
 static void begin_commit(committer *commits, uint64_t now_us)
 {
+    store *db = commits->all->db;
     if (!failing(commits))
         state_stage(commits->all);
     uint64_t rest_us = (clock_steady_us() - now_us) * STAGING_SHARE;
@@ -170,8 +171,10 @@ static void begin_commit(committer *commits, uint64_t now_us)
     commits->due_us = 0;
     commits->urgent = false;
     commits->next = !commits->next;
-    if (commits->all->db)
-        begin_task(commits, &commits->commit, store_begin_commit(commits->all->db), commit_ended);
+    if (!db)
+        return;
+    store_job *job = failing(commits) ? store_begin_trial(db) : store_begin_commit(db);
+    begin_task(commits, &commits->commit, job, commit_ended);
 }
 
 /* The timer is there only to end the loop's sleep. */

@@ -75,7 +75,6 @@ void receipts_add(receipts *book, receipt_key key, const receipt *answer, uint64
     cs_buf_put(&value, answer->body.data, answer->body.size);
     record_key stored = key_of(key);
     record_put(book->db, &stored, &value);
-    book->unsaved = true;
 }
 
 size_t receipts_count(const receipts *book)
@@ -122,5 +121,4 @@ void receipts_clear(receipts *book)
         free(kept);
         kept = next;
     }
-    book->unsaved = false;
 }

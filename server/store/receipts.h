@@ -26,7 +26,6 @@ typedef struct receipts {
     const options *settings;
     store *db;
     struct kept_receipt *table; /* oldest first */
-    bool unsaved;
 } receipts;
 
 /* The body that is found lasts until the next change. */

@@ -1,4 +1,4 @@
-/* The kinds of record in the store, and writing one. docs/formats.md gives their layouts. */
+/* The kinds of record in the store, and writing one. docs/storage.md gives their layouts. */
 #ifndef SERVER_STORE_RECORD_H
 #define SERVER_STORE_RECORD_H
 

@@ -96,8 +96,8 @@ static bool identity_unsaved(const state *all)
 
 bool state_unsaved(const state *all)
 {
-    return all->sketches.unsaved || all->senders.unsaved || all->answers.unsaved ||
-           all->streams.unsaved || identity_unsaved(all);
+    return all->sketches.unsaved || all->senders.unsaved || all->streams.unsaved ||
+           identity_unsaved(all) || (all->db && store_has_staged(all->db));
 }
 
 void state_stage(state *all)
@@ -105,7 +105,6 @@ void state_stage(state *all)
     registry_stage(&all->sketches);
     clients_stage(&all->senders);
     positions_stage(&all->streams);
-    all->answers.unsaved = false;
     if (identity_unsaved(all))
         stage_identity(all);
 }

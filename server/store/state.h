@@ -2,7 +2,7 @@
  * All that the daemon must not forget, and its place in the store.
  *
  * Sketches and the records that prevent double counting are staged together, so that they share
- * every commit. The first byte of a key in the store says whose it is; see docs/formats.md.
+ * every commit. The first byte of a key in the store says whose it is; see docs/storage.md.
  */
 #ifndef SERVER_STORE_STATE_H
 #define SERVER_STORE_STATE_H
@@ -28,7 +28,7 @@ cs_status state_open(state *all, const options *settings, store *db, uint64_t di
                      cs_error *error);
 void state_close(state *all);
 
-/* Whether anything has changed since it was last staged. */
+/* Whether any change has yet to go into a commit. */
 bool state_unsaved(const state *all);
 
 /* Hands every change to the store, for its next commit. */

@@ -186,6 +186,11 @@ void store_drop(store *db, cs_span key)
     stage(db, LAYOUT_DROP, key, NULL);
 }
 
+bool store_has_staged(const store *db)
+{
+    return db->staged != NULL;
+}
+
 /* A failure here is the snapshot's. Commits go on in the old generation. */
 static void rotate_if_awaited(store *db)
 {
@@ -228,6 +233,18 @@ store_job *store_begin_commit(store *db)
     store_job *job = must_alloc(sizeof *job);
     *job = (store_job){.db = db, .run = run_commit, .end = end_commit, .changes = db->staged};
     db->staged = NULL;
+    return job;
+}
+
+static void end_trial(store_job *job)
+{
+    job->db->commit_failed = job->outcome.status != CS_OK;
+}
+
+store_job *store_begin_trial(store *db)
+{
+    store_job *job = must_alloc(sizeof *job);
+    *job = (store_job){.db = db, .run = run_commit, .end = end_trial};
     return job;
 }
 

@@ -35,14 +35,18 @@ cs_status store_each(const store *db, cs_span prefix, store_visitor *visit, void
 void store_put(store *db, cs_span key, cs_blob *value);
 void store_append(store *db, cs_span key, cs_blob *value);
 void store_drop(store *db, cs_span key);
+bool store_has_staged(const store *db);
 
 /* Disk work: begun and ended on the store's thread, and run on any in between. One commit and one
  * snapshot may be under way at once. */
 typedef struct store_job store_job;
 
-/* Takes all that is staged. After a failure, even an empty commit repairs the log and tries the
- * disk with a real write, so its success means that the disk is back. */
+/* Takes all that is staged. */
 store_job *store_begin_commit(store *db);
+
+/* In place of a commit, after one has failed: repairs the log and tries the disk with a real write,
+ * so its success means that the disk is back. What is staged stays so, whatever the outcome. */
+store_job *store_begin_trial(store *db);
 
 /* Whether the log has outgrown the table, and no snapshot is under way. */
 bool store_wants_snapshot(const store *db);
