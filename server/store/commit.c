@@ -40,10 +40,11 @@ bool commit_watch(committer *commits, commit_waiter *waiter, uint64_t progress)
 
     int queue = gathering ? commits->next : !commits->next;
     struct commit_ticket *ticket = &waiter->tickets[queue];
-    if (!ticket->waiter)
+    if (!ticket->waiter) {
+        *ticket = (struct commit_ticket){.waiter = waiter};
         DL_APPEND(commits->queues[queue], ticket);
-    ticket->waiter = waiter;
-    ticket->progress = progress;
+    }
+    ticket->progress = CS_MAX(ticket->progress, progress);
     return true;
 }
 

@@ -14,7 +14,7 @@
 
 typedef struct commit_waiter commit_waiter;
 
-/* `progress` is the last that was given for the commit that has ended. After a `failure`, none of
+/* `progress` is the greatest given for the commit that has ended. After a `failure`, none of
  * the waiter's uncommitted changes stands, and it waits no longer. */
 typedef void commit_callback(commit_waiter *waiter, uint64_t progress, const cs_error *failure);
 
