@@ -81,7 +81,7 @@ cs_status change_once(call *c, handler *change)
     receipt_key key = key_of(c);
     uint64_t fingerprint = fingerprint_of(c->request);
     receipt kept;
-    if (receipts_find(book, key, &kept))
+    if (receipts_find(book, key, c->now_us / 1000, &kept))
         return replay(c, &kept, fingerprint);
 
     cs_status status = receipts_make_room(book, c->now_us / 1000, c->error);

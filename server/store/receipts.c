@@ -33,13 +33,24 @@ static void keep(receipts *book, receipt_key key, const receipt *answer, uint64_
     HASH_ADD(hh, book->table, key, sizeof key, kept);
 }
 
-bool receipts_find(const receipts *book, receipt_key key, receipt *found)
+static void let_go(receipts *book, kept_receipt *kept)
+{
+    record_key key = key_of(kept->key);
+    record_drop(book->db, &key);
+    HASH_DEL(book->table, kept);
+    free(kept);
+}
+
+bool receipts_find(receipts *book, receipt_key key, uint64_t now_ms, receipt *found)
 {
     kept_receipt *kept;
     HASH_FIND(hh, book->table, &key, sizeof key, kept);
-    if (kept)
+    bool alive = kept && kept->expires_ms > now_ms;
+    if (alive)
         *found = kept->answer;
-    return kept != NULL;
+    else if (kept)
+        let_go(book, kept);
+    return alive;
 }
 
 cs_status receipts_make_room(receipts *book, uint64_t now_ms, cs_error *error)
@@ -50,10 +61,7 @@ cs_status receipts_make_room(receipts *book, uint64_t now_ms, cs_error *error)
     HASH_ITER (hh, book->table, oldest, next) {
         if (oldest->expires_ms > now_ms || expired++ == EXPIRIES_AT_ONCE)
             break;
-        record_key key = key_of(oldest->key);
-        record_drop(book->db, &key);
-        HASH_DEL(book->table, oldest);
-        free(oldest);
+        let_go(book, oldest);
     }
     if (receipts_count(book) < book->settings->max_idempotency_keys)
         return CS_OK;

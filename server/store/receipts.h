@@ -28,8 +28,8 @@ typedef struct receipts {
     struct kept_receipt *table; /* oldest first */
 } receipts;
 
-/* The body that is found lasts until the next change. */
-bool receipts_find(const receipts *book, receipt_key key, receipt *found);
+/* Finds none that is past its lifetime. The body lasts until the next call. */
+bool receipts_find(receipts *book, receipt_key key, uint64_t now_ms, receipt *found);
 
 /* Lets go of receipts past their lifetime. CS_LIMIT if there is no room for another even so. */
 cs_status receipts_make_room(receipts *book, uint64_t now_ms, cs_error *error);

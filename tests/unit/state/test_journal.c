@@ -193,9 +193,10 @@ START_TEST(a_receipt_is_kept_for_its_whole_lifetime)
     sim_node_open(&self);
     ck_assert_int_eq(receipts_make_room(book, 5999, NULL), CS_LIMIT);
     ck_assert_int_eq(receipts_make_room(book, 6000, NULL), CS_OK);
-    ck_assert(!receipts_find(book, (receipt_key){0, 0}, &answer));
-    ck_assert(receipts_find(book, (receipt_key){1, 1}, &answer));
+    ck_assert(!receipts_find(book, (receipt_key){0, 0}, 6000, &answer));
+    ck_assert(receipts_find(book, (receipt_key){1, 1}, 6000, &answer));
     ck_assert(cs_span_is(answer.body, "done"));
+    ck_assert(!receipts_find(book, (receipt_key){1, 1}, 6001, &answer));
     sim_node_free(&self);
 }
 
