@@ -73,15 +73,22 @@ static void note_set(cs_part *part)
     note->repack = !part->image;
 }
 
+/* Whether so many bytes of batches are better stored as they are than as a new image. The store
+ * holds the tail in memory, so that also stays below half of what the counters take. */
+static bool fits_tail(const part_note *note, const cs_params *params, size_t size)
+{
+    size_t image_cost = CS_MAX(note->image_size, cs_params_cells(params) / CELLS_PER_BYTE);
+    size_t longest = CS_MIN(TAIL_FACTOR * image_cost, cs_params_memory(params) / 2);
+    return size <= image_cost && note->tail_size + size <= longest;
+}
+
 static void note_batch(cs_part *part, const cs_batch *batch)
 {
     part_note *note = note_of(part);
     if (note->repack)
         return;
-    size_t image_cost =
-        CS_MAX(note->image_size, cs_params_cells(&part->open->params) / CELLS_PER_BYTE);
     size_t size = note->batches.size + batch_encoded_size(batch);
-    bool smaller = size <= image_cost && note->tail_size + size <= TAIL_FACTOR * image_cost;
+    bool smaller = fits_tail(note, &part->open->params, size);
     if (smaller)
         batch_put(&note->batches, batch);
     if (!smaller || note->batches.failed) {
@@ -243,15 +250,37 @@ static void brand_incomplete(const replay *at)
     note_set(at->part);
 }
 
+/* Whether a part is of the sketch that this heading describes. Only after a salvage can it be of an
+ * earlier one, whose drop was lost, or of a later one with another shape, whose creation was. */
+static bool belongs(const cs_heading *heading, cs_blob *const *chain, size_t length)
+{
+    size_t first = 0;
+    while (first < length && chain[first]->size == 0)
+        first++;
+    if (!cs_heading_exists(heading) || first == length)
+        return false;
+    cs_reader reader = {.rest = cs_blob_span(chain[first])};
+    cs_label label = cs_label_read(&reader);
+    if (reader.failed)
+        return true; /* loading it will say what is wrong */
+    if (label.born_us <= heading->marks.alive_us)
+        return label.born_us > heading->marks.reset_us;
+    if (first > 0)
+        return label.slot_ms == cs_shape_slot_at(&heading->shape, label.slot_ms);
+    cs_image image;
+    return cs_image_read(cs_blob_span(chain[0]), &heading->shape, &image, NULL) == CS_OK;
+}
+
 static cs_status load_part(void *context, cs_span key, cs_blob *const *chain, size_t length,
                            cs_error *error)
 {
     const loader *load = context;
     cs_span name = name_in_part_key(key);
     replay at = {.named = registry_lookup(load->sketches, name)};
-    if (!at.named || !cs_heading_exists(&at.named->parts.heading)) {
-        log_warning("sketch %.*s: its parameters were lost to damage, so a part of it is dropped",
-                    (int)name.size, name.data);
+    if (!at.named || !belongs(&at.named->parts.heading, chain, length)) {
+        log_warning(
+            "sketch %.*s: dropping a part, since its creation or its end was lost to damage",
+            (int)name.size, name.data);
         store_drop(load->db, key);
         return CS_OK;
     }
