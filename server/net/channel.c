@@ -28,7 +28,7 @@ size_t channel_unsent(const channel *link)
 
 bool channel_listening(const channel *link)
 {
-    return !link->paused && !link->finishing && !link->closing &&
+    return !link->paused && !link->yielding && !link->finishing && !link->closing &&
            (link->protocol->drained || channel_unsent(link) <= link->self->settings->max_unread);
 }
 
@@ -78,12 +78,34 @@ static void watch(channel *link)
     link->events = events;
 }
 
+/* The budget counts bytes in use, so a few of them must not keep a large buffer alive. */
+static void trim(cs_buf *buf)
+{
+    if (buf->failed || buf->capacity <= ALLOWANCE + 4 * buf->size)
+        return;
+    cs_buf rest = {0};
+    cs_buf_put(&rest, buf->data, buf->size);
+    cs_buf_free(buf);
+    *buf = rest;
+}
+
 static cs_status hold_buffers(channel *link, cs_error *error)
 {
+    trim(&link->in);
+    trim(&link->out);
     size_t size = link->in.size + link->out.size;
     if (link->in.failed || link->out.failed)
         return cs_fail_memory(error);
     return budget_hold(&link->self->buffers, &link->share, size - CS_MIN(size, ALLOWANCE), error);
+}
+
+cs_status channel_check_room(const channel *link, size_t size, cs_error *error)
+{
+    const budget *buffers = &link->self->buffers;
+    if (size <= ALLOWANCE || size <= budget_left(buffers))
+        return CS_OK;
+    return cs_fail(error, CS_LIMIT, "there is no room for a reply of %zu bytes (--max-buffered)",
+                   size);
 }
 
 static bool write_out(channel *link)
@@ -105,8 +127,6 @@ static bool write_out(channel *link)
         cs_buf_consume(&link->out, link->out_sent);
         link->out_sent = 0;
     }
-    if (link->out.size == 0 && link->out.capacity > ALLOWANCE)
-        cs_buf_free(&link->out);
     return true;
 }
 
@@ -179,6 +199,11 @@ void channel_resume(channel *link)
     channel_flush(link);
 }
 
+void channel_yield(channel *link)
+{
+    link->yielding = true;
+}
+
 static size_t deliver(channel *link, cs_span bytes)
 {
     size_t used = 0;
@@ -190,6 +215,7 @@ static size_t deliver(channel *link, cs_span bytes)
     }
     link->receiving = false;
     link->stalled = !channel_listening(link);
+    link->yielding = false;
     return used;
 }
 
@@ -301,6 +327,11 @@ channel *channel_open(node *self, int fd, const endpoint *other)
     link->events = UV_READABLE;
     uv_poll_start(&link->poll, link->events, on_poll);
     return link;
+}
+
+void channel_allow_silence(channel *link)
+{
+    link->waiting_since_ms = 0;
 }
 
 void channel_secure(channel *link, const char *host)

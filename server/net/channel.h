@@ -54,6 +54,7 @@ struct channel {
     uint64_t active_ms;
     uint64_t waiting_since_ms; /* for the rest of a message, or the end of a hang-up; or 0 */
     bool paused;
+    bool yielding;
     bool stalled; /* input is left over from a time when it was not listening */
     bool receiving;
     bool input_ended;
@@ -70,16 +71,25 @@ channel *channel_open(node *self, int fd, const endpoint *other);
 /* Starts TLS: as the server, or else as a client of `host`, which must outlive the channel. */
 void channel_secure(channel *link, const char *host);
 
+/* Lets the other side wait as long before its first byte as between two messages. */
+void channel_allow_silence(channel *link);
+
 /* False while it is paused, has too much unread output, or is on its way to closing. */
 bool channel_listening(const channel *link);
 size_t channel_unsent(const channel *link);
 void channel_flush(channel *link);
+
+/* CS_LIMIT if the node's buffers could not hold a reply of this size. */
+cs_status channel_check_room(const channel *link, size_t size, cs_error *error);
 
 /* Leaves the writing to the next turn of the loop, which then calls `drained`. */
 void channel_flush_later(channel *link);
 
 void channel_pause(channel *link);
 void channel_resume(channel *link);
+
+/* Within `receive`: stops listening until the other connections have had their turn. */
+void channel_yield(channel *link);
 
 /* Sends the output, then closes. Input is read and thrown away until the other side closes too,
  * since closing with any unread would reset the connection and lose that output. */

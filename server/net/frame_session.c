@@ -2,6 +2,7 @@
 
 #include "proto/peer.h"
 #include "server/api/api.h"
+#include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/net/ingest.h"
 #include "server/peer/peers.h"
@@ -9,7 +10,8 @@
 #include <inttypes.h>
 
 enum {
-    MAX_ANONYMOUS_PAYLOAD = 1024 /* room for a token, before one has been shown */
+    MAX_ANONYMOUS_PAYLOAD = 1024, /* room for a token, before one has been shown */
+    TURN_US = 2000 /* one read can bring thousands of queries, each of them over a whole sketch */
 };
 
 typedef struct frame_session {
@@ -85,6 +87,12 @@ static void conclude(frame_session *session, uint64_t sequence, const cs_error *
     reply_after_commit(session);
 }
 
+/* A frame that could never be buffered is refused at once, and not told to try again. */
+static uint64_t largest_payload(const options *settings)
+{
+    return CS_MIN(settings->max_frame, CS_MAX(settings->max_buffered, MAX_ANONYMOUS_PAYLOAD));
+}
+
 static cs_status on_hello(frame_session *session, cs_span payload, cs_error *error)
 {
     channel *link = session->link;
@@ -97,7 +105,7 @@ static cs_status on_hello(frame_session *session, cs_span payload, cs_error *err
         return rights_check(session->held, MAY_ALL, error);
 
     size_t start = frame_begin(&link->out, FRAME_WELCOME);
-    cs_buf_put_u32(&link->out, (uint32_t)link->self->settings->max_frame);
+    cs_buf_put_u32(&link->out, (uint32_t)largest_payload(link->self->settings));
     frame_end(&link->out, start);
     return CS_OK;
 }
@@ -212,6 +220,8 @@ static cs_status on_request(frame_session *session, cs_span payload, cs_error *e
         return status;
     api_reply reply = {0};
     api_handle(session->link->self, &request, session->held, TRANSPORT_TCP, &reply);
+    if (channel_check_room(session->link, reply.body.size, error) != CS_OK)
+        api_refuse(&reply, error);
     put_response(reply.after_commit ? &session->reply : &session->link->out, &reply);
     if (reply.after_commit)
         reply_after_commit(session);
@@ -249,13 +259,15 @@ static void closed(channel *link)
 static frame_result next_frame(const frame_session *session, cs_span bytes, frame *message,
                                cs_error *error)
 {
+    const options *settings = session->link->self->settings;
     bool anonymous = session->held == MAY_NOTHING;
-    size_t limit = anonymous ? MAX_ANONYMOUS_PAYLOAD : session->link->self->settings->max_frame;
+    size_t limit = anonymous ? MAX_ANONYMOUS_PAYLOAD : largest_payload(settings);
     frame_result result = frame_decode(bytes, limit, message, error);
     if (result == FRAME_INVALID && error->status == CS_TOO_LARGE && anonymous)
         rights_check(session->held, MAY_ALL, error);
     else if (result == FRAME_INVALID && error->status == CS_TOO_LARGE)
-        cs_error_set(error, CS_TOO_LARGE, "%s (--max-frame)", error->message);
+        cs_error_set(error, CS_TOO_LARGE, "%s (%s)", error->message,
+                     limit == settings->max_frame ? "--max-frame" : "--max-buffered");
     return result;
 }
 
@@ -263,6 +275,7 @@ static size_t receive(channel *link, cs_span bytes, bool last)
 {
     frame_session *session = link->owner;
     session->held = tokens_rights(&link->self->keys, &session->token);
+    uint64_t turn_ends_us = clock_steady_us() + TURN_US;
     size_t used = 0;
     while (channel_listening(link)) {
         frame message;
@@ -283,6 +296,8 @@ static size_t receive(channel *link, cs_span bytes, bool last)
             used += message.size;
         if (result != FRAME_WHOLE || dispatch(session, &message, &error) != CS_OK)
             conclude(session, 0, &error);
+        else if (used < bytes.size && clock_steady_us() > turn_ends_us)
+            channel_yield(link);
     }
     return used;
 }

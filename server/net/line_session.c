@@ -55,8 +55,12 @@ static void refuse(channel *link, const cs_error *why)
 {
     line_session *session = link->owner;
     put_errors(session);
-    cs_buf_printf(&link->out, "ERR line %" PRIu64 ": %s; %" PRIu64 " updates are committed\n",
+    cs_buf_printf(&link->out, "ERR line %" PRIu64 ": %s; %" PRIu64 " updates are committed",
                   session->source.line_number, why->message, session->committed);
+    if (session->source.applied > session->committed)
+        cs_buf_printf(&link->out, ", and %" PRIu64 " more are on their way to the disk",
+                      session->source.applied - session->committed);
+    cs_buf_printf(&link->out, "\n");
 }
 
 static void answer(line_session *session)
@@ -79,6 +83,7 @@ static void on_commit(commit_waiter *waiter, uint64_t applied, const cs_error *f
 {
     line_session *session = CONTAINER_OF(waiter, line_session, waiter);
     if (failure) {
+        session->source.applied = session->committed;
         channel_refuse(session->link, failure);
         return;
     }
@@ -149,8 +154,7 @@ static void take_line(line_session *session, cs_span line)
     }
 }
 
-/* Returns how many bytes it used, which leaves an incomplete line unless the channel has stopped.
- */
+/* Takes whole lines while the channel listens, and returns how many bytes they had. */
 static size_t take_lines(line_session *session, cs_span bytes)
 {
     channel *link = session->link;

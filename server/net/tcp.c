@@ -7,7 +7,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <unistd.h>
+
+/* While it is not known what the other side speaks, a reason is given as a line. */
+#define REFUSAL "ERR line 0: %s\n"
 
 enum {
     ACCEPTS_AT_ONCE = 64
@@ -29,13 +33,19 @@ static size_t choose_protocol(channel *link, cs_span bytes, bool last)
     return 0;
 }
 
-/* What the other side speaks is not known yet, so the reason is given as a line. */
+static void refuse_undecided(channel *link, const cs_error *why)
+{
+    if (!link->line.handshaking)
+        cs_buf_printf(&link->out, REFUSAL, why->message);
+}
+
 static void turn_away(tcp_port *port, int fd, const char *reason)
 {
     port->self->traffic[TRANSPORT_TCP].refused_connections++;
     log_warning("refusing a connection: %s", reason);
     if (!port->self->settings->tls_cert)
-        dprintf(fd, "ERR line 0: %s\n", reason);
+        dprintf(fd, REFUSAL, reason);
+    recv(fd, NULL, INT_MAX, MSG_TRUNC); /* closing with input unread would reset the connection */
     close(fd);
 }
 
@@ -51,7 +61,7 @@ static void shed_one(tcp_port *port)
 
 static void take(tcp_port *port, int fd, const endpoint *other)
 {
-    static const channel_protocol undecided = {.receive = choose_protocol};
+    static const channel_protocol undecided = {choose_protocol, .refuse = refuse_undecided};
     node *self = port->self;
     transport_tally *tally = &self->traffic[TRANSPORT_TCP];
     if (tally->connections >= self->settings->max_connections) {
@@ -66,6 +76,8 @@ static void take(tcp_port *port, int fd, const endpoint *other)
     tally->connections++;
     if (self->settings->tls_cert)
         channel_secure(link, NULL);
+    else if (!self->settings->token_file) /* a pipe's first line may be long in coming */
+        channel_allow_silence(link);
 }
 
 static void on_readable(uv_poll_t *poll, int status, int events)
