@@ -192,6 +192,8 @@ static void complete(options *settings)
         settings->max_memory = machine_memory() / 3;
     if (!settings->max_buffered)
         settings->max_buffered = machine_memory() / 8;
+    if (!settings->max_idempotency_keys)
+        settings->max_idempotency_keys = machine_memory() / 4096;
 }
 
 static cs_status check(const arguments *given, cs_error *error)

@@ -14,7 +14,7 @@
 enum {
     SWEEP_MS = 500,
     FAREWELL_MS = 2000,    /* that a stop waits for peers to take the last changes */
-    SPARE_DESCRIPTORS = 32 /* for the store, the loop and name lookups */
+    SPARE_DESCRIPTORS = 48 /* for the store, the loop, name lookups and refused connections */
 };
 
 static const int signal_numbers[] = {SIGTERM, SIGINT, SIGHUP};
