@@ -102,13 +102,12 @@ void journal_note(entry *named, cs_event event, cs_part *part, const cs_batch *b
     store *db = named->home->db;
     if (!db)
         return;
-    if (event == CS_HEADING_CHANGED) {
-        named->heading_unsaved = true;
-    } else if (event == CS_PART_SET) {
+    named->heading_unsaved = true; /* so that salvage can read each commit without the others */
+    if (event == CS_PART_SET) {
         note_set(part);
     } else if (event == CS_PART_UPDATED) {
         note_batch(part, batch);
-    } else {
+    } else if (event == CS_PART_EXPIRED || event == CS_PART_DROPPED) {
         record_key key = part_key(named, &part->label);
         record_drop(db, &key);
         free_note(part);
@@ -250,25 +249,17 @@ static void brand_incomplete(const replay *at)
     note_set(at->part);
 }
 
-/* Whether a part is of the sketch that this heading describes. Only after a salvage can it be of an
- * earlier one, whose drop was lost, or of a later one with another shape, whose creation was. */
-static bool belongs(const cs_heading *heading, cs_blob *const *chain, size_t length)
+/* Whether a stored part has no sketch to go to, as only a salvage can bring about. */
+static bool is_orphan(const entry *named, cs_blob *const *chain, size_t length)
 {
     size_t first = 0;
     while (first < length && chain[first]->size == 0)
         first++;
-    if (!cs_heading_exists(heading) || first == length)
-        return false;
+    if (!named || !cs_heading_exists(&named->parts.heading) || first == length)
+        return true;
     cs_reader reader = {.rest = cs_blob_span(chain[first])};
     cs_label label = cs_label_read(&reader);
-    if (reader.failed)
-        return true; /* loading it will say what is wrong */
-    if (label.born_us <= heading->marks.alive_us)
-        return label.born_us > heading->marks.reset_us;
-    if (first > 0)
-        return label.slot_ms == cs_shape_slot_at(&heading->shape, label.slot_ms);
-    cs_image image;
-    return cs_image_read(cs_blob_span(chain[0]), &heading->shape, &image, NULL) == CS_OK;
+    return !reader.failed && label.born_us <= named->parts.heading.marks.reset_us;
 }
 
 static cs_status load_part(void *context, cs_span key, cs_blob *const *chain, size_t length,
@@ -277,10 +268,9 @@ static cs_status load_part(void *context, cs_span key, cs_blob *const *chain, si
     const loader *load = context;
     cs_span name = name_in_part_key(key);
     replay at = {.named = registry_lookup(load->sketches, name)};
-    if (!at.named || !belongs(&at.named->parts.heading, chain, length)) {
-        log_warning(
-            "sketch %.*s: dropping a part, since its creation or its end was lost to damage",
-            (int)name.size, name.data);
+    if (is_orphan(at.named, chain, length)) {
+        log_warning("sketch %.*s: dropping a part that damage has left without its sketch",
+                    (int)name.size, name.data);
         store_drop(load->db, key);
         return CS_OK;
     }
