@@ -14,10 +14,13 @@ static cs_status find_or_create(registry *sketches, cs_span name, const cs_shape
                                 uint64_t now_us, target *out, cs_error *error)
 {
     out->created = false;
-    cs_status status = registry_find(sketches, name, now_us, &out->named, error);
-    if (status != CS_NOT_FOUND || !shape)
-        return status;
-    status = registry_check_room(sketches, shape, error);
+    if (!shape)
+        return registry_find(sketches, name, now_us, &out->named, error);
+    if (registry_find(sketches, name, now_us, &out->named, NULL) == CS_OK)
+        return CS_OK;
+    cs_status status = name_check(name, error);
+    if (status == CS_OK)
+        status = registry_check_room(sketches, shape, error);
     if (status != CS_OK)
         return status;
 
@@ -137,16 +140,26 @@ cs_status registry_check_image(const entry *named, const cs_image *image, cs_err
     return registry_check_memory(named->home, growth_from(&named->parts, image), error);
 }
 
+/* The first new part of a slot pays for the tables that it shares with the others. */
+static size_t growth_from_file(const cs_parts *parts, const cs_export *file)
+{
+    size_t growth = 0;
+    const cs_image *last_new = NULL;
+    for (size_t i = 0; i < file->count; i++) {
+        const cs_image *image = &file->images[i];
+        size_t size = growth_from(parts, image);
+        bool paid = last_new && last_new->label.slot_ms == image->label.slot_ms;
+        growth += paid ? CS_MIN(size, sizeof(cs_part) + image->bytes.size) : size;
+        if (size > 0)
+            last_new = image;
+    }
+    return growth;
+}
+
 static cs_status merge_parts(entry *named, const cs_export *file, uint64_t now_us,
                              cs_merged *merged, cs_error *error)
 {
-    size_t growth = 0;
-    for (size_t i = 0; i < file->count; i++) {
-        const cs_image *image = &file->images[i];
-        bool same_slot = i > 0 && image[-1].label.slot_ms == image->label.slot_ms;
-        size_t size = growth_from(&named->parts, image);
-        growth += same_slot ? CS_MIN(size, sizeof(cs_part) + image->bytes.size) : size;
-    }
+    size_t growth = growth_from_file(&named->parts, file);
     cs_status status = registry_check_memory(named->home, growth, error);
     if (status == CS_OK)
         status = cs_merge_export(&named->parts, file, now_us / 1000, merged, error);
