@@ -356,8 +356,9 @@ static void check_time(channel *link, uint64_t now_ms)
         link->active_ms = now_ms; /* it waits for us */
         link->waiting_since_ms = 0;
     } else if (now_ms - link->active_ms > settings->idle_timeout_ms) {
+        bool unread = channel_unsent(link) > 0 || link->stalled;
         cs_error_set(&error, CS_TIMEOUT, "%s for too long (--idle-timeout)",
-                     channel_unsent(link) ? "replies were left unread" : "the connection was idle");
+                     unread ? "replies were left unread" : "the connection was idle");
         channel_refuse(link, &error);
     } else if (!link->patient && !link->stalled && waited_ms > settings->request_timeout_ms) {
         cs_error_set(&error, CS_TIMEOUT, "a message took too long to arrive (--request-timeout)");

@@ -5,5 +5,6 @@ endif()
 add_library(sim_node STATIC sim_node.c)
 target_link_libraries(sim_node PUBLIC sim_disk unit_main)
 
+unit_test(commit sim_node)
 unit_test(fleet sim_node)
 unit_test(journal sim_node)

@@ -114,6 +114,23 @@ START_TEST(a_commit_writes_the_smaller_of_updates_and_image)
     sim_node_free(&self);
 }
 
+START_TEST(a_trial_neither_stores_nor_loses_what_is_staged)
+{
+    sim_node_start(&self, &shape, 1);
+    sim_disk_fail(self.medium, 0, SIM_DISK_FOREVER);
+    ck_assert_int_ne(sim_node_commit(&self), CS_OK);
+    receipts_add(&self.all.answers, (receipt_key){0}, &(receipt){0}, 0);
+    for (int healed = 0; healed <= 1; healed++) {
+        store_job *trial = store_begin_trial(self.db);
+        store_job_run(trial);
+        ck_assert_int_eq(store_job_end(trial, NULL) == CS_OK, healed);
+        ck_assert(store_has_staged(self.db));
+        sim_disk_heal(self.medium);
+    }
+    ck_assert_uint_eq(store_get_stats(self.db).table_bytes, 0);
+    sim_node_free(&self);
+}
+
 START_TEST(a_refused_update_creates_nothing)
 {
     sim_node_start(&self, &shape, 1);
@@ -221,6 +238,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, whichever_call_fails_each_batch_counts_once, 0, 2);
     tcase_add_test(tests, a_commit_writes_the_smaller_of_updates_and_image);
+    tcase_add_test(tests, a_trial_neither_stores_nor_loses_what_is_staged);
     tcase_add_test(tests, a_refused_update_creates_nothing);
     tcase_add_test(tests, salvage_keeps_the_later_batches_and_brands_the_part);
     tcase_add_test(tests, the_least_recently_used_client_is_forgotten);
