@@ -10,6 +10,7 @@ import struct
 from contextlib import ExitStack
 
 import pytest
+
 from frames import HELLO, UPDATES, WELCOME, Client, frame, request, string, updates
 from harness import SKETCHD, read_to_end, wait_until
 from usage import descriptors, resident_bytes

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
 
 import pytest
+
 from frames import REGISTER, Client, frame, request, updates
 from harness import SKETCHD, read_to_end, run, wait_until
 from model import expected_rows, xxh3
@@ -48,7 +49,7 @@ def cost(daemon, change):
 
 
 def strace(trace, *options):
-    """A wrapper under which the daemon keeps its process. Kill it: a leak check cannot be traced."""
+    """The daemon stays our child. End it by a kill, since a leak check cannot be traced."""
     return ["strace", "-D", "-f", "-qq", "-o", trace, *options]
 
 
