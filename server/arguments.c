@@ -193,7 +193,7 @@ static void complete(options *settings)
     if (!settings->max_buffered)
         settings->max_buffered = machine_memory() / 8;
     if (!settings->max_idempotency_keys)
-        settings->max_idempotency_keys = machine_memory() / 4096;
+        settings->max_idempotency_keys = CS_MIN(machine_memory() / 4096, 1000000);
 }
 
 static cs_status check(const arguments *given, cs_error *error)

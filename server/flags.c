@@ -100,7 +100,7 @@ const flag flags[] = {
     {"max-clients", FLAG_U64, AT(settings.max_clients), "N", "65536",
      "binary clients' ids that are remembered", 1},
     {"max-idempotency-keys", FLAG_U64, AT(settings.max_idempotency_keys), "N", NULL,
-     "that are remembered (one for each 4K of memory)", 1},
+     "that are remembered (1000000, or one per 4K of memory)", 1},
     {"max-metric-sketches", FLAG_U64, AT(settings.max_metric_sketches), "N", "100",
      "sketches with series in /metrics"},
     {"idempotency-lifetime", FLAG_DURATION, AT(settings.idempotency_lifetime_ms), "TIME", "1h",
