@@ -32,7 +32,7 @@ typedef struct tokens {
 cs_status tokens_load(tokens *known, const char *path, cs_error *error);
 void tokens_free(tokens *known);
 
-token_digest token_digest_of(cs_span token);
+token_digest token_digest_of(cs_span text);
 
 /* Takes the same time whichever token matches, if any. MAY_ALL when none is required. */
 rights tokens_rights(const tokens *known, const token_digest *digest);
@@ -41,6 +41,6 @@ rights tokens_rights(const tokens *known, const token_digest *digest);
 cs_status rights_check(rights held, rights needed, cs_error *error);
 
 /* Appends the first token in a file, for showing to another daemon. */
-cs_status token_read(const char *path, cs_buf *token, cs_error *error);
+cs_status token_read(const char *path, cs_buf *text, cs_error *error);
 
 #endif
