@@ -19,6 +19,7 @@ class Relay:
         self.address = f"127.0.0.1:{self.listener.getsockname()[1]}"
         self.is_cut = False
         self.frame_types: list[int] = []  # of both directions
+        self.dialer_said = bytearray()
         self.ends: list[socket.socket] = []
         self.lock = threading.Lock()
         threading.Thread(target=self._accept, daemon=True).start()
@@ -52,14 +53,16 @@ class Relay:
                 far.close()
                 return
             self.ends += [near, far]
-        for ends in ((near, far), (far, near)):
-            threading.Thread(target=self._carry, args=ends, daemon=True).start()
+        for way in ((near, far, self.dialer_said), (far, near, bytearray())):
+            threading.Thread(target=self._carry, args=way, daemon=True).start()
 
-    def _carry(self, source: socket.socket, sink: socket.socket) -> None:
+    def _carry(self, source: socket.socket, sink: socket.socket, record: bytearray) -> None:
         with contextlib.suppress(OSError), source.makefile("rb") as frames:
             while len(header := frames.read(HEADER.size)) == HEADER.size:
                 frame_type, size = HEADER.unpack(header)
-                sink.sendall(header + frames.read(size))
+                frame = header + frames.read(size)
+                record += frame
+                sink.sendall(frame)
                 self.frame_types.append(frame_type)
         hang_up(sink)
 

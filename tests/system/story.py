@@ -1,0 +1,81 @@
+"""What the samples in tests/golden hold, and how a release records its own.
+
+    python3 tests/system/story.py tests/golden/VERSION
+
+Never change a recorded folder or these updates: every later release must open them as they are.
+"""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import frames
+from harness import SKETCHCTL, Daemon, Fleet, run, wait_until
+from relay import Relay
+
+FOREVER = "36500d"
+SHAPES: dict[str, dict[str, Any]] = {
+    "plain": {"width": 100, "depth": 3},
+    "wide": {"width": 64, "depth": 2, "field": "m89", "seed": 2**64 - 1},
+    "windowed": {"width": 1000, "depth": 4, "window": FOREVER, "slots": 1},
+}
+EARLY = [("alice", 300), ("bob", -7), ("42", 1), (str(2**64 - 1), 2**40), ("größe", 1)]
+LATE = [("alice", 5), ("carol", 2)]
+REMOTE = [(f"key{n}", n) for n in range(40)]
+RECEIPT = {"Idempotency-Key": "golden"}
+
+
+def as_lines(updates: list[tuple[str, int]]) -> str:
+    return "".join(f"{key}\t{delta}\n" for key, delta in updates)
+
+
+def record_peer(fleet: Fleet, daemon: Daemon) -> bytes:
+    with closing(Relay(daemon.port)) as relay:
+        remote = fleet.start("--upstream", relay.address)
+        for name, shape in SHAPES.items():
+            remote.create(name, **shape)
+            remote.update(name, as_lines(REMOTE))
+        wait_until(lambda: all(daemon.count(name, "key39") for name in SHAPES))
+        remote.stop()
+        return bytes(relay.dialer_said)
+
+
+def record_client(fleet: Fleet) -> bytes:
+    with closing(Relay(fleet.start().port)) as relay:
+        run(SKETCHCTL, "--server", relay.address, "send", "sent", stdin=as_lines(EARLY))
+        return bytes(relay.dialer_said)
+
+
+def record(folder: Path, fleet: Fleet) -> None:
+    """The data directory is left as a crash leaves it, with a snapshot and a log."""
+    folder.mkdir()
+    daemon = fleet.start("--idempotency-lifetime", FOREVER)
+    (folder / "peer.frames").write_bytes(record_peer(fleet, daemon))
+    (folder / "client.frames").write_bytes(record_client(fleet))
+    for name in (*SHAPES, "zeroed", "deleted"):
+        daemon.update(name, as_lines(EARLY))
+    daemon.restart()
+
+    daemon.call("POST", "/v1/sketches/zeroed/reset")
+    daemon.call("DELETE", "/v1/sketches/deleted")
+    daemon.request("POST", "/v1/sketches/zeroed/updates", as_lines(LATE), RECEIPT)
+    with frames.Client(daemon.connect()) as client:
+        (folder / "client.id").write_bytes(client.register()[0])
+        keys, deltas = [key.encode() for key, _ in LATE], [delta for _, delta in LATE]
+        for sequence, name in enumerate(SHAPES, 1):
+            client.send(frames.updates(sequence, name, keys, deltas))
+        client.await_ack(len(SHAPES))
+    for name in SHAPES:
+        daemon.ctl("export", name, folder / f"{name}.sketch")
+    daemon.kill()
+    shutil.copytree(daemon.data_dir, folder / "data", ignore=shutil.ignore_patterns("lock"))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, Fleet(Path(scratch)) as daemons:
+        record(Path(sys.argv[1]), daemons)
