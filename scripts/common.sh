@@ -31,8 +31,8 @@ compile() {
 # configure_checked FOLDER SANITIZERS [OPTION]...: quick to compile, with assertions on. It uses
 # clang, so that between this and the release build both compilers' warnings are heard.
 configure_checked() {
-    CC=clang configure "$1" -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1 -DSKETCHD_WERROR=ON \
-        -DSKETCHD_SANITIZE="$2" "${@:3}"
+    CC=clang configure "$1" -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1 \
+        -DSKETCHD_WERROR="${CI-false}" -DSKETCHD_SANITIZE="$2" "${@:3}"
 }
 
 # unit_tests FOLDER

@@ -12,7 +12,8 @@ fi
 need_system_test_packages "${packages[@]}"
 need_python tests/requirements.txt
 
-configure build -DSKETCHD_TESTS=ON -DSKETCHD_WERROR=ON
+# A newer compiler's new warning should stop CI, and not a user.
+configure build -DSKETCHD_TESTS=ON -DSKETCHD_WERROR="${CI-false}"
 compile build
 
 if (($# == 0)); then
