@@ -16,6 +16,13 @@ static size_t find(const problem_list *list, cs_span sketch)
     return at;
 }
 
+/* Other messages hold figures that change while the cause stays the same. */
+static bool is_news(const cs_error *known, const cs_error *what)
+{
+    return known->status != what->status ||
+           (what->status == CS_NETWORK && strcmp(known->message, what->message) != 0);
+}
+
 void problem_note(peer *other, cs_span sketch, const cs_error *what)
 {
     problem_list *list = &other->problems;
@@ -30,9 +37,10 @@ void problem_note(peer *other, cs_span sketch, const cs_error *what)
         memcpy(list->items[at].sketch, sketch.data, sketch.size);
     }
     peer_problem *problem = &list->items[at];
-    if (problem->error.status != what->status && sketch.size > 0)
+    bool news = is_news(&problem->error, what);
+    if (news && sketch.size > 0)
         log_warning("peer %s: sketch %s: %s", other->address, problem->sketch, what->message);
-    else if (problem->error.status != what->status)
+    else if (news)
         log_warning("peer %s: %s", other->address, what->message);
     problem->error = *what;
     list->seen_ms[at] = peer_now_ms(other);
