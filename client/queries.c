@@ -97,6 +97,19 @@ static cs_status judge(const skc_client *client, bool well_formed, cs_error *err
     return well_formed ? CS_OK : cs_fail(error, CS_CORRUPT, "the daemon's answer lacks a field");
 }
 
+/* Appends one element of an array to the client's results. False if it is malformed. */
+typedef bool item_reader(skc_client *client, json_value item);
+
+static cs_status read_results(skc_client *client, json_value list, item_reader *read_item,
+                              cs_error *error)
+{
+    bool valid = list.type == JSON_ARRAY;
+    json_value item;
+    for (json_cursor at = json_enter(list); valid && json_next_element(&at, &item);)
+        valid = read_item(client, item);
+    return judge(client, valid, error);
+}
+
 static void put_params(cs_buf *body, const cs_params *params)
 {
     cs_buf_printf(body, ",\"seed\":\"%" PRIu64 "\",\"top\":%" PRIu32, params->seed, params->top);
@@ -143,6 +156,14 @@ cs_status skc_describe(skc_client *client, const char *sketch, skc_description *
     return judge(client, reply_read_description(answer, &client->names, description), error);
 }
 
+static bool read_description(skc_client *client, json_value item)
+{
+    skc_description description = {0};
+    bool valid = reply_read_description(item, &client->names, &description);
+    cs_buf_put(&client->results, &description, sizeof description);
+    return valid;
+}
+
 cs_status skc_list(skc_client *client, const skc_description **sketches, size_t *count,
                    cs_error *error)
 {
@@ -152,17 +173,10 @@ cs_status skc_list(skc_client *client, const skc_description **sketches, size_t 
     cs_status status = fetch(&request, &answer);
     if (status != CS_OK)
         return status;
-    json_value list = json_get(answer, "sketches");
-    bool valid = list.type == JSON_ARRAY;
-    json_value item;
-    for (json_cursor at = json_enter(list); valid && json_next_element(&at, &item);) {
-        skc_description description = {0};
-        valid = reply_read_description(item, &client->names, &description);
-        cs_buf_put(&client->results, &description, sizeof description);
-    }
+    status = read_results(client, json_get(answer, "sketches"), read_description, error);
     *sketches = (const void *)client->results.data;
     *count = client->results.size / sizeof **sketches;
-    return judge(client, valid, error);
+    return status;
 }
 
 cs_status skc_reset(skc_client *client, const char *sketch, cs_error *error)
@@ -275,6 +289,14 @@ cs_status skc_compare(skc_client *client, const char *a, skc_span *a_span, const
     return judge(client, valid, error);
 }
 
+static bool read_slot(skc_client *client, json_value item)
+{
+    skc_slot slot = {0};
+    bool valid = reply_read_slot(item, &slot);
+    cs_buf_put(&client->results, &slot, sizeof slot);
+    return valid;
+}
+
 cs_status skc_history(skc_client *client, const char *sketch, double confidence,
                       const skc_slot **slots, size_t *count, cs_error *error)
 {
@@ -283,17 +305,10 @@ cs_status skc_history(skc_client *client, const char *sketch, double confidence,
     cs_status status = estimate(&request, NULL, confidence, &answer);
     if (status != CS_OK)
         return status;
-    json_value list = json_get(answer, "slots");
-    bool valid = list.type == JSON_ARRAY;
-    json_value item;
-    for (json_cursor at = json_enter(list); valid && json_next_element(&at, &item);) {
-        skc_slot slot = {0};
-        valid = reply_read_slot(item, &slot);
-        cs_buf_put(&client->results, &slot, sizeof slot);
-    }
+    status = read_results(client, json_get(answer, "slots"), read_slot, error);
     *slots = (const void *)client->results.data;
     *count = client->results.size / sizeof **slots;
-    return judge(client, valid, error);
+    return status;
 }
 
 cs_status skc_export(skc_client *client, const char *sketch, const void **file, size_t *file_size,

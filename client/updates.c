@@ -24,7 +24,7 @@ static cs_batch take_updates(cs_batch *rest, size_t count)
 {
     cs_batch taken = *rest;
     taken.count = count;
-    if (count < rest->count && !rest->integers) {
+    if (count < rest->count && rest->sizes) {
         taken.text.size = 0;
         for (size_t i = 0; i < count; i++)
             taken.text.size += rest->sizes[i];
@@ -44,7 +44,7 @@ static size_t count_fitting(const cs_batch *batch, size_t size)
         return batch->count;
     size_t delta_size = batch->deltas ? sizeof(int64_t) : 0;
     size_t used = batch_encoded_size(&(cs_batch){0});
-    if (batch->integers)
+    if (!batch->sizes)
         return (size - used) / (sizeof(uint64_t) + delta_size);
     size_t count = 0;
     while ((used += sizeof(uint16_t) + batch->sizes[count] + delta_size) <= size)
