@@ -31,7 +31,7 @@
 enum {
     LANES = sizeof(u64v) / sizeof(uint64_t),
     GROUP_KEYS = 2 * LANES, /* the limbs of two vectors just fit in 32 registers */
-    CACHED_CELLS = 1 << 18, /* beyond this a sketch is out of L2, and prefetching pays */
+    CACHED_CELLS = 1 << 17, /* beyond this a sketch is out of L2, and prefetching pays */
     CACHE_LINE = 64,
     IDS_AHEAD = 8 * CACHE_LINE /* the counters' traffic keeps the CPU from fetching them itself */
 };
