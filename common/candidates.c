@@ -327,11 +327,12 @@ static size_t sieve_by_majority(const cs_sketch *sketch, const cs_block *block,
     uint64_t threshold = sketch->candidates->threshold;
     size_t left = 0;
     for (size_t n = 0; n < length; n++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): it misreads the sieves */
+        uint32_t i = list[left] = list[n];
         const int64_t *counters = sketch->counters;
         size_t heavy = 0;
         for (size_t row = 0; row < sketch->params.depth; row++, counters += sketch->params.width)
-            heavy += exceeds(counters[block->rows[row].buckets[list[n]]], threshold);
-        list[left] = list[n];
+            heavy += exceeds(counters[block->rows[row].buckets[i]], threshold);
         left += 2 * heavy >= sketch->params.depth;
     }
     return left;

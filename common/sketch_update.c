@@ -1,6 +1,7 @@
 /*
- * Applying a batch, a block at a time: keys become ids, a kernel adds them to the counters, and
- * the candidates for the top keys look the block over.
+ * Applying a batch: keys become ids, the repeats among them are summed where that pays, and then,
+ * a block at a time, a kernel adds them to the counters and the candidates for the top keys look
+ * them over.
  *
  * No batch moves a counter by more than its weight. While the bound plus that weight fits in 63
  * bits, then, nothing needs checking. Past that, updates are checked one by one.
@@ -124,6 +125,7 @@ static cs_span key_at(const cs_batch *batch, size_t index, size_t text_offset, c
 {
     if (batch->integers)
         return cs_key_spell(batch->integers[index], digits);
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a batch has integers or sizes */
     return (cs_span){batch->text.data + text_offset, batch->sizes[index]};
 }
 

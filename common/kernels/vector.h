@@ -73,7 +73,7 @@ CS_INLINE void load_group(const cs_block *block, size_t first, u64v *pair)
     const cs_unaligned_u64 *ids = block->ids + first;
     uint64_t padded[GROUP_KEYS];
     for (size_t line = 0; line < sizeof padded; line += CACHE_LINE)
-        __builtin_prefetch((const void *)((uintptr_t)ids + IDS_AHEAD + line)); /* NOLINT */
+        __builtin_prefetch((const void *)((uintptr_t)ids + IDS_AHEAD + line));
     if (block->count - first < GROUP_KEYS) {
         memset(padded, 0, sizeof padded);
         ids = memcpy(padded, ids, (block->count - first) * sizeof *ids);

@@ -1,5 +1,4 @@
-/* The top keys of real text: the words of the GCIDE dictionary, as runs of letters in lower case.
- */
+/* The top keys of real text: the GCIDE dictionary, as runs of letters in lower case. */
 #include "tests/unit/sketch/model.h"
 
 #include <ctype.h>

@@ -1,12 +1,10 @@
-/* Plain C for the AVX-512 intrinsics that the IFMA kernel names. It stands in for the compiler's.
- */
+/* Plain C for the intrinsics that the IFMA kernel names, in place of the compiler's header. */
 #ifndef TESTS_UNIT_SKETCH_EMULATION_IMMINTRIN_H
 #define TESTS_UNIT_SKETCH_EMULATION_IMMINTRIN_H
 
 #include <stdint.h>
 #include <string.h>
 
-/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 typedef uint64_t __m512i __attribute__((vector_size(64)));
 typedef double __m512d __attribute__((vector_size(64)));
 typedef uint32_t half_lanes __attribute__((vector_size(64)));
@@ -69,6 +67,5 @@ static inline uint16_t _mm512_cmpge_epu32_mask(__m512i a, __m512i b)
         mask |= (unsigned)(((half_lanes)a)[i] >= ((half_lanes)b)[i]) << i;
     return (uint16_t)mask;
 }
-/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
 #endif
