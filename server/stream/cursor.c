@@ -1,7 +1,6 @@
 /*
  * A stretch is one pull request. It is made here and not by natsSubscription_Fetch, which hides
- * whether a request ended or went unanswered, and which brings nothing more for a batch that is
- * limited in bytes.
+ * whether a request ended or went unanswered, and drops a failure that follows a message.
  */
 #include "server/stream/cursor.h"
 
@@ -122,7 +121,7 @@ static cs_span header_of(natsMsg *arrival, const char *name)
     return cs_span_of(natsMsgHeader_Get(arrival, name, &value) == NATS_OK ? value : "");
 }
 
-/* The broker ends a request with a status: its time is up, or the next message does not fit. */
+/* The broker ends a request with a status: nothing is left, time is up, or no more fits. */
 static cs_status take_status(pull *round, natsMsg *arrival, cs_error *error)
 {
     cursor *reading = round->reading;
@@ -131,7 +130,8 @@ static cs_status take_status(pull *round, natsMsg *arrival, cs_error *error)
     round->ended = true;
     if (full && round->received == 0)
         reading->pull_size = CS_MIN(2 * reading->pull_size, MAX_PULL_SIZE);
-    if (full || cs_span_is(header_of(arrival, "Status"), "408"))
+    cs_span code = header_of(arrival, "Status");
+    if (full || cs_span_is(code, "404") || cs_span_is(code, "408"))
         return CS_OK;
     return cs_fail(error, CS_NETWORK, "the broker ended a request: %s", CS_SHOW(description));
 }
@@ -157,12 +157,15 @@ static cs_status take_next(pull *round, cs_error *error)
     return status;
 }
 
+/* A backlog is taken without delay. A trickle is let gather, since each stretch costs a check. */
 static cs_status gather(pull *round, cs_error *error)
 {
     const cursor *reading = round->reading;
-    char request[96];
-    snprintf(request, sizeof request, "{\"batch\":%d,\"max_bytes\":%" PRIu64 ",\"expires\":%d}",
-             PULL_MESSAGES, reading->pull_size, PULL_MS * 1000000);
+    char request[128];
+    snprintf(request, sizeof request,
+             "{\"batch\":%d,\"max_bytes\":%" PRIu64 ",\"expires\":%d,\"no_wait\":%s}",
+             PULL_MESSAGES, reading->pull_size, PULL_MS * 1000000,
+             reading->behind ? "true" : "false");
     natsStatus failure = natsConnection_PublishRequestString(
         reading->broker.connection, reading->pull_subject.data, reading->inbox, request);
     if (failure)
@@ -223,5 +226,6 @@ cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)
     continuity_pass(&reading->at, round.last_sequence, round.last_us);
     reading->at.sequence = out->reach = CS_MAX(out->reach, out->start.sequence);
     reading->next_start = reading->at;
+    reading->behind = out->count > 0 && out->pending > 0;
     return CS_OK;
 }

@@ -24,6 +24,7 @@ typedef struct cursor {
     cs_buf pull_subject;
     uint64_t pull_size;
     uint64_t delivered;
+    bool behind;
     cs_error failure; /* that cut the last stretch short, and so belongs to the next */
 } cursor;
 
