@@ -14,13 +14,25 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
 from bench_library import error, kernels, paper
 from bench_peers import peers
 from bench_storage import storage
+from bench_stream import stream
 from bench_wire import growth, latency, shapes, throughput
 from harness import BUILD, Fleet
 from rig import CLIENT_CORE, CORES, Rig
 
 GROUPS = {
     group.__name__: group
-    for group in (throughput, latency, shapes, growth, storage, peers, kernels, paper, error)
+    for group in (
+        throughput,
+        latency,
+        shapes,
+        growth,
+        storage,
+        peers,
+        stream,
+        kernels,
+        paper,
+        error,
+    )
 }
 
 
