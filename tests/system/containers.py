@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import fcntl
 import functools
+import json
 import os
 import platform
 import secrets
 import shutil
 import subprocess
 import tempfile
+import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pytest
 
-from harness import ROOT, run
+from harness import PATIENCE_S, ROOT, run
 
 DOCKERFILE = ROOT / "docker" / "Dockerfile"
 DEFAULT_BASE = "debian:bookworm-slim"
@@ -28,6 +32,14 @@ def docker(*words: object) -> str:
 
 def inspect(name: str, field: str) -> str:
     return docker("inspect", "--format", "{{" + field + "}}", name)
+
+
+def ask(port: int, path: str) -> Any:
+    """The JSON at `path`, or an empty object while there is none."""
+    url = f"http://127.0.0.1:{port}{path}"
+    with contextlib.suppress(OSError), urllib.request.urlopen(url, timeout=PATIENCE_S) as reply:
+        return json.load(reply)
+    return {}
 
 
 def _run_long(*command: object) -> None:

@@ -1,16 +1,13 @@
 """The image, run as docs/docker.md says, and the Compose file through faults."""
 
-import contextlib
-import json
 import re
 import secrets
 import shlex
 import socket
-import urllib.request
 
 import pytest
 
-from containers import BUILD_PATIENCE_S, Compose, docker, inspect, sketchd_image
+from containers import BUILD_PATIENCE_S, Compose, ask, docker, inspect, sketchd_image
 from harness import PATIENCE_S, ROOT, SKETCHCTL, free_port, run, wait_until
 
 pytestmark = [
@@ -18,14 +15,6 @@ pytestmark = [
     pytest.mark.xdist_group("docker"),
     pytest.mark.timeout(2 * BUILD_PATIENCE_S),
 ]
-
-
-def ask(port, path):
-    """The JSON at `path`, or an empty object while there is none."""
-    url = f"http://127.0.0.1:{port}{path}"
-    with contextlib.suppress(OSError), urllib.request.urlopen(url, timeout=PATIENCE_S) as reply:
-        return json.load(reply)
-    return {}
 
 
 def wait_for_daemon(container):

@@ -99,7 +99,7 @@ def test_a_cluster_counts_the_dictionary_once_through_every_failure(
     ) as sender:
 
         def during_next_piece(fault):
-            """The piece is far more than a pipe and the sender hold, so the fault is in its midst."""
+            """A piece is far more than the pipe holds, so the fault comes while words flow."""
             piece = pieces.pop(0)
             sender.stdin.write(piece[: len(piece) // 2])
             outcome = fault()
