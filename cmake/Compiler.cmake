@@ -20,6 +20,7 @@ if(SKETCHD_SANITIZE)
     add_compile_options(-fsanitize=${SKETCHD_SANITIZE} -fno-sanitize-recover=all
         -fno-omit-frame-pointer -g)
     add_link_options(-fsanitize=${SKETCHD_SANITIZE})
+    add_compile_definitions(SKETCHD_SANITIZED)
 endif()
 if(SKETCHD_FUZZ)
     add_compile_options(-fsanitize=fuzzer-no-link)

@@ -1,7 +1,8 @@
 /* Whether an id repeats is a coin toss, so neither loop here branches on it. */
 #include "common/repeats.h"
 
-#include "common/kernels/field.h"
+#include "common/hash.h"
+#include "common/hints.h"
 
 size_t cs_repeats_absorb(cs_repeats *table, const cs_unaligned_u64 *ids, size_t count,
                          uint64_t *passed)

@@ -5,6 +5,8 @@
 #ifndef COMMON_WORDS_H
 #define COMMON_WORDS_H
 
+#include "common/hints.h"
+
 #include <countsketch_mersenne.h>
 
 #ifdef __x86_64__
@@ -12,8 +14,6 @@
 #endif
 
 #define CS_MAX_WORDS CS_WORDS(CS_MAX_DIVISOR_BITS)
-#define CS_INLINE static inline __attribute__((always_inline))
-#define CS_UNROLL _Pragma("GCC unroll 32")
 
 /* Sets `*sum` to the low word of a + b + carry, and returns the carry out. */
 CS_INLINE uint8_t cs_word_add(uint8_t carry, uint64_t a, uint64_t b, uint64_t *sum)

@@ -3,15 +3,12 @@
 #define COMMON_KERNELS_FIELD_H
 
 #include "common/hash.h"
+#include "common/hints.h"
 
 typedef unsigned __int128 u128;
 
-#define CS_INLINE static inline __attribute__((always_inline))
 #define M61 (((uint64_t)1 << 61) - 1)
 #define M89_HIGH (((uint64_t)1 << 25) - 1) /* the high word of 2^89 - 1 */
-
-/* Hides where a value came from, and so keeps the compiler from a cleverness that costs. */
-#define CS_OPAQUE(value) __asm__("" : "+r"(value))
 
 typedef struct place {
     uint32_t bucket;
