@@ -49,19 +49,19 @@ static void put_confidence(call *request, double confidence)
     put_number(request, "confidence", "%c.%s", text[0], mark + strcspn(mark, "0123456789"));
 }
 
-static void put_span(call *request, const skc_span *span, const char *last, const char *ago)
+static void put_period(call *request, const skc_period *period, const char *last, const char *ago)
 {
-    if (span && span->last_ms)
-        put_number(request, last, "%" PRIu64 "ms", span->last_ms);
-    if (span && span->ago_ms)
-        put_number(request, ago, "%" PRIu64 "ms", span->ago_ms);
+    if (period && period->last_ms)
+        put_number(request, last, "%" PRIu64 "ms", period->last_ms);
+    if (period && period->ago_ms)
+        put_number(request, ago, "%" PRIu64 "ms", period->ago_ms);
 }
 
-static void read_span(json_value object, skc_span *span)
+static void read_period(json_value object, skc_period *period)
 {
-    if (span && !(json_to_u64(json_get(object, "from"), &span->from_ms) &&
-                  json_to_u64(json_get(object, "to"), &span->to_ms)))
-        span->from_ms = span->to_ms = 0;
+    if (period && !(json_to_u64(json_get(object, "from"), &period->from_ms) &&
+                    json_to_u64(json_get(object, "to"), &period->to_ms)))
+        period->from_ms = period->to_ms = 0;
 }
 
 /* Sends the request and frees its target. */
@@ -191,33 +191,33 @@ cs_status skc_delete(skc_client *client, const char *sketch, cs_error *error)
     return perform(&request, "DELETE");
 }
 
-/* Completes and performs a query of one span of one sketch. */
-static cs_status estimate(call *request, skc_span *span, double confidence, json_value *answer)
+/* Completes and performs a query of one period of one sketch. */
+static cs_status estimate(call *request, skc_period *period, double confidence, json_value *answer)
 {
     put_confidence(request, confidence);
-    put_span(request, span, "last", "ago");
+    put_period(request, period, "last", "ago");
     cs_status status = fetch(request, answer);
     if (status == CS_OK)
-        read_span(*answer, span);
+        read_period(*answer, period);
     return status;
 }
 
-cs_status skc_f2(skc_client *client, const char *sketch, skc_span *span, double confidence,
+cs_status skc_f2(skc_client *client, const char *sketch, skc_period *period, double confidence,
                  cs_estimate *f2, cs_error *error)
 {
     call request = call_on(client, sketch, "/f2", error);
     json_value answer;
-    cs_status status = estimate(&request, span, confidence, &answer);
+    cs_status status = estimate(&request, period, confidence, &answer);
     return status == CS_OK ? judge(client, reply_read_estimate(answer, f2), error) : status;
 }
 
-cs_status skc_count(skc_client *client, const char *sketch, skc_span *span, const void *key,
+cs_status skc_count(skc_client *client, const char *sketch, skc_period *period, const void *key,
                     size_t key_size, double confidence, cs_estimate *count, cs_error *error)
 {
     call request = call_on(client, sketch, "/count", error);
     target_put_parameter(&request.target, "key", (cs_span){key, key_size});
     json_value answer;
-    cs_status status = estimate(&request, span, confidence, &answer);
+    cs_status status = estimate(&request, period, confidence, &answer);
     if (status != CS_OK)
         return status;
     json_value counts = json_get(answer, "counts");
@@ -247,13 +247,13 @@ static void put_k(call *request, size_t count)
     put_number(request, "k", "%zu", CS_MIN(CS_MAX(count, 1), CS_MAX_TOP));
 }
 
-cs_status skc_top(skc_client *client, const char *sketch, skc_span *span, double confidence,
+cs_status skc_top(skc_client *client, const char *sketch, skc_period *period, double confidence,
                   cs_key_count *top, size_t *count, cs_error *error)
 {
     call request = call_on(client, sketch, "/top", error);
     put_k(&request, *count);
     json_value answer;
-    cs_status status = estimate(&request, span, confidence, &answer);
+    cs_status status = estimate(&request, period, confidence, &answer);
     if (status != CS_OK)
         return status;
     return judge(client, read_key_counts(client, json_get(answer, "top"), top, count), error);
@@ -266,24 +266,24 @@ static bool read_comparison(json_value answer, cs_comparison *comparison)
            reply_read_estimate(json_get(answer, "cosine"), &comparison->cosine);
 }
 
-cs_status skc_compare(skc_client *client, const char *a, skc_span *a_span, const char *b,
-                      skc_span *b_span, double confidence, cs_comparison *comparison,
+cs_status skc_compare(skc_client *client, const char *a, skc_period *a_period, const char *b,
+                      skc_period *b_period, double confidence, cs_comparison *comparison,
                       cs_key_count *changes, size_t *count, cs_error *error)
 {
     call request = {.client = client, .error = error};
     cs_buf_printf(&request.target, "/v1/compare");
     target_put_parameter(&request.target, "a", cs_span_of(a));
     target_put_parameter(&request.target, "b", cs_span_of(b));
-    put_span(&request, a_span, "a_last", "a_ago");
-    put_span(&request, b_span, "b_last", "b_ago");
+    put_period(&request, a_period, "a_last", "a_ago");
+    put_period(&request, b_period, "b_last", "b_ago");
     put_confidence(&request, confidence);
     put_k(&request, count ? *count : 0);
     json_value answer;
     cs_status status = fetch(&request, &answer);
     if (status != CS_OK)
         return status;
-    read_span(json_get(answer, "a"), a_span);
-    read_span(json_get(answer, "b"), b_span);
+    read_period(json_get(answer, "a"), a_period);
+    read_period(json_get(answer, "b"), b_period);
     bool valid = read_comparison(answer, comparison) &&
                  (!count || read_key_counts(client, json_get(answer, "changes"), changes, count));
     return judge(client, valid, error);

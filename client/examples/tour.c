@@ -42,7 +42,7 @@ static void print_keys(const char *label, const cs_key_count *keys, size_t count
 
 static cs_status ask(skc_client *client, cs_error *error)
 {
-    skc_span recent = {.last_ms = HOUR_MS / 2};
+    skc_period recent = {.last_ms = HOUR_MS / 2};
     cs_estimate f2;
     cs_estimate bob;
     cs_key_count top[SHOWN_KEYS];

@@ -101,26 +101,27 @@ CS_API cs_status skc_reset(skc_client *client, const char *sketch, cs_error *err
 CS_API cs_status skc_delete(skc_client *client, const char *sketch, cs_error *error);
 
 /* The time that a query of a windowed sketch covers. Pass NULL for the whole sketch. */
-typedef struct skc_span {
+typedef struct skc_period {
     uint64_t last_ms; /* asked: its length, or 0 for all there is */
     uint64_t ago_ms;  /* asked: how long before now it ends */
     uint64_t from_ms; /* answered: what was covered, in Unix milliseconds */
     uint64_t to_ms;
-} skc_span;
+} skc_period;
 
 /* `confidence` lies strictly between 0 and 1. */
-CS_API cs_status skc_f2(skc_client *client, const char *sketch, skc_span *span, double confidence,
-                        cs_estimate *f2, cs_error *error);
-CS_API cs_status skc_count(skc_client *client, const char *sketch, skc_span *span, const void *key,
-                           size_t key_size, double confidence, cs_estimate *count, cs_error *error);
+CS_API cs_status skc_f2(skc_client *client, const char *sketch, skc_period *period,
+                        double confidence, cs_estimate *f2, cs_error *error);
+CS_API cs_status skc_count(skc_client *client, const char *sketch, skc_period *period,
+                           const void *key, size_t key_size, double confidence, cs_estimate *count,
+                           cs_error *error);
 
 /* Writes up to `*count` keys, largest in absolute count first, and sets `*count` to how many. */
-CS_API cs_status skc_top(skc_client *client, const char *sketch, skc_span *span, double confidence,
-                         cs_key_count *top, size_t *count, cs_error *error);
+CS_API cs_status skc_top(skc_client *client, const char *sketch, skc_period *period,
+                         double confidence, cs_key_count *top, size_t *count, cs_error *error);
 
 /* `changes` and `count` work as in skc_top, on a minus b. Both may be NULL. */
-CS_API cs_status skc_compare(skc_client *client, const char *a, skc_span *a_span, const char *b,
-                             skc_span *b_span, double confidence, cs_comparison *comparison,
+CS_API cs_status skc_compare(skc_client *client, const char *a, skc_period *a_period, const char *b,
+                             skc_period *b_period, double confidence, cs_comparison *comparison,
                              cs_key_count *changes, size_t *count, cs_error *error);
 
 typedef struct skc_slot {

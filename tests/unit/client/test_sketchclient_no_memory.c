@@ -106,9 +106,9 @@ static void manage(skc_client *client)
 
 static void estimate(skc_client *client)
 {
-    skc_span span = {.last_ms = 1000, .ago_ms = 1000};
+    skc_period period = {.last_ms = 1000, .ago_ms = 1000};
     cs_estimate found;
-    if (succeeded(skc_f2(client, "s", &span, 0.99, &found, &error)))
+    if (succeeded(skc_f2(client, "s", &period, 0.99, &found, &error)))
         ck_assert_str_eq(found.digits, "9");
     if (succeeded(skc_count(client, "s", NULL, "a b", 3, 0.99, &found, &error)))
         ck_assert(found.low == 8 && isinf(found.high));
@@ -117,7 +117,7 @@ static void estimate(skc_client *client)
     if (succeeded(skc_top(client, "s", NULL, 0.99, &key, &count, &error)))
         ck_assert(count == 1 && cs_span_is((cs_span){key.key, key.key_size}, "alice"));
     cs_comparison both;
-    if (succeeded(skc_compare(client, "s", &span, "t", NULL, 0.99, &both, &key, &count, &error)))
+    if (succeeded(skc_compare(client, "s", &period, "t", NULL, 0.99, &both, &key, &count, &error)))
         ck_assert(count == 1 && both.cosine.estimate == 9);
     const skc_slot *slots;
     if (succeeded(skc_history(client, "s", 0.99, &slots, &count, &error)))
