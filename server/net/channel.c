@@ -208,10 +208,10 @@ static size_t deliver(channel *link, cs_span bytes)
 {
     size_t used = 0;
     link->receiving = true;
-    for (const channel_protocol *asked = NULL;
-         asked != link->protocol && channel_listening(link);) {
-        asked = link->protocol;
+    for (bool unasked = true; unasked && channel_listening(link);) {
+        const channel_protocol *asked = link->protocol;
         used += asked->receive(link, cs_span_skip(bytes, used), link->input_ended);
+        unasked = link->protocol != asked;
     }
     link->receiving = false;
     link->stalled = !channel_listening(link);

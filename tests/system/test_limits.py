@@ -3,8 +3,11 @@
 The limits that only HTTP has are in test_http_access.py.
 """
 
+import json
+import os
 import resource
 import select
+import signal
 import socket
 import struct
 from contextlib import ExitStack
@@ -216,7 +219,7 @@ def test_a_client_that_reads_late_holds_up_nobody_and_loses_nothing(daemon):
 
 
 def test_a_client_that_never_reads_is_paused_and_then_let_go(fleet):
-    daemon = fleet.start("--idle-timeout", "500ms")
+    daemon = fleet.start("--idle-timeout", "2s")
     daemon.create("s")
     with Client(daemon.connect()) as stalled:
         stalled.send(*[request("GET", "/v1/sketches/s/counters")] * 500, updates(1, "s", [b"last"]))
@@ -230,9 +233,14 @@ def test_one_read_of_costly_queries_holds_up_nobody(daemon):
     """Each of the pairs costs a pass over the sketch, and all of them fit in one read."""
     daemon.create("s", width=1 << 19)
     pairs = [updates(i, "s", [1]) + request("GET", "/v1/sketches/s/f2") for i in range(1, 601)]
-    with Client(daemon.connect()) as busy:
+    with Client(daemon.connect()) as other, Client(daemon.connect()) as busy:
+        other.register()
+        busy.register()
+        os.kill(daemon.pid, signal.SIGSTOP)  # so that it finds both requests waiting
         busy.send(*pairs)
-        assert 0 < wait_until(lambda: daemon.get("/v1/sketches/s")["updates"]) < 300
+        other.send(request("GET", "/v1/sketches/s"))
+        os.kill(daemon.pid, signal.SIGCONT)
+        assert json.loads(other.response()[1])["updates"] < 100
         daemon.kill()
 
 
