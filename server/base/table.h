@@ -12,4 +12,12 @@ unsigned table_hash(const void *key, size_t size);
 #include <uthash.h>
 #include <utlist.h>
 
+/* HASH_DEL, after checking what it takes for granted: only a table's head has no predecessor. */
+#define TABLE_REMOVE(head, item)                               \
+    do {                                                       \
+        if (!(head) || ((head) == (item)) != !(item)->hh.prev) \
+            abort();                                           \
+        HASH_DEL(head, item);                                  \
+    } while (0)
+
 #endif

@@ -48,7 +48,7 @@ void clients_forget(clients *known, client *sender)
 {
     record_key key = key_of(sender);
     record_drop(known->db, &key);
-    HASH_DEL(known->table, sender);
+    TABLE_REMOVE(known->table, sender);
     DL_DELETE(known->by_use, sender);
     free(sender);
 }

@@ -37,7 +37,7 @@ static void let_go(receipts *book, kept_receipt *kept)
 {
     record_key key = key_of(kept->key);
     record_drop(book->db, &key);
-    HASH_DEL(book->table, kept);
+    TABLE_REMOVE(book->table, kept);
     free(kept);
 }
 

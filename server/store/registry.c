@@ -67,7 +67,7 @@ void registry_become_new_writer(registry *sketches)
 
 static void remove_entry(registry *sketches, entry *named)
 {
-    HASH_DEL(sketches->entries, named);
+    TABLE_REMOVE(sketches->entries, named);
     sketches->claim -= named->claim;
     sketches->sketch_count -= named->counted;
     journal_free(named);
