@@ -1,23 +1,17 @@
 #include "server/net/ingest.h"
 
+#include "proto/line_keys.h"
 #include "server/base/clock.h"
 #include "server/base/random.h"
 
-enum {
-    MAX_RUN = 2048
-};
-
-/* Consecutive lines for one sketch, as the columns of a batch. */
+/* Consecutive lines for one sketch. */
 static struct {
     char sketch[NAME_MAX_SIZE];
     size_t sketch_size;
-    size_t count;
-    size_t text_size;
     bool weighted;
-    uint16_t sizes[MAX_RUN];
-    int64_t deltas[MAX_RUN];
-    uint64_t line_numbers[MAX_RUN];
-    char text[32 * MAX_RUN];
+    line_keys keys;
+    int64_t deltas[LINE_KEYS_MAX];
+    uint64_t line_numbers[LINE_KEYS_MAX];
 } run;
 
 static line_decoder decoder;
@@ -54,7 +48,7 @@ static cs_status apply(line_source *source, size_t first, size_t count, cs_span 
                        cs_error *error)
 {
     cs_batch batch = {.count = count,
-                      .sizes = run.sizes + first,
+                      .sizes = run.keys.sizes + first,
                       .text = text,
                       .deltas = run.weighted ? run.deltas + first : NULL};
     cs_span sketch = {run.sketch, run.sketch_size};
@@ -68,39 +62,49 @@ static cs_status apply(line_source *source, size_t first, size_t count, cs_span 
 static void sort_out(line_source *source, cs_error *error)
 {
     bool retry = error->status == CS_OVERFLOW;
-    const char *key = run.text;
-    for (size_t i = 0; i < run.count; key += run.sizes[i++])
-        if (!retry || apply(source, i, 1, (cs_span){key, run.sizes[i]}, error) != CS_OK)
+    const char *key = run.keys.text;
+    for (size_t i = 0; i < run.keys.count; key += run.keys.sizes[i++])
+        if (!retry || apply(source, i, 1, (cs_span){key, run.keys.sizes[i]}, error) != CS_OK)
             reject(source, run.line_numbers[i], error);
 }
 
 void ingest_flush(line_source *source)
 {
     cs_error error;
-    if (run.count > 0 &&
-        apply(source, 0, run.count, (cs_span){run.text, run.text_size}, &error) != CS_OK)
+    if (run.keys.count > 0 && apply(source, 0, run.keys.count,
+                                    (cs_span){run.keys.text, run.keys.text_size}, &error) != CS_OK)
         sort_out(source, &error);
-    run.count = run.text_size = 0;
+    run.keys.count = run.keys.text_size = 0;
     run.weighted = false;
 }
 
-static void gather(line_source *source)
+/* Gives the keys from `first` on the decoded line's delta, and counts their lines. */
+static void complete_run(line_source *source, size_t first)
 {
-    if (run.count == MAX_RUN || decoder.key.size > sizeof run.text - run.text_size ||
+    size_t count = run.keys.count;
+    for (size_t i = first; i < count; i++) {
+        run.deltas[i] = decoder.delta;
+        run.line_numbers[i] = source->line_number + (i - first);
+    }
+    source->line_number += count - first - 1;
+    run.weighted |= decoder.delta != 1;
+}
+
+static void gather(line_source *source, cs_span line, cs_span *rest)
+{
+    if (!line_keys_have_room(&run.keys, decoder.key.size) ||
         !cs_span_equal(decoder.sketch, (cs_span){run.sketch, run.sketch_size})) {
         ingest_flush(source);
         memcpy(run.sketch, decoder.sketch.data, decoder.sketch.size);
         run.sketch_size = decoder.sketch.size;
     }
-    memcpy(run.text + run.text_size, decoder.key.data, decoder.key.size);
-    run.text_size += decoder.key.size;
-    run.sizes[run.count] = (uint16_t)decoder.key.size;
-    run.deltas[run.count] = decoder.delta;
-    run.line_numbers[run.count++] = source->line_number;
-    run.weighted |= decoder.delta != 1;
+    size_t first = run.keys.count;
+    line_keys_add(&run.keys, decoder.key);
+    line_keys_add_alike(&run.keys, &decoder, line, source->self->settings->max_line, rest);
+    complete_run(source, first);
 }
 
-line_kind ingest_line(line_source *source, cs_span line, cs_span *token)
+line_kind ingest_line(line_source *source, cs_span line, cs_span *rest)
 {
     source->line_number++;
     if (line.size > source->self->settings->max_line) {
@@ -112,13 +116,11 @@ line_kind ingest_line(line_source *source, cs_span line, cs_span *token)
     }
     line_kind kind = line_decode(&decoder, line);
     if (kind == LINE_UPDATE)
-        gather(source);
+        gather(source, line, rest);
     else if (kind == LINE_BAD)
         ingest_reject(source, &decoder.error);
     else if (kind == LINE_IGNORED)
         source->self->traffic[source->via].ignored++;
-    else if (kind == LINE_AUTH)
-        *token = decoder.key;
     return kind;
 }
 

@@ -20,10 +20,11 @@ typedef struct line_source {
 } line_source;
 
 /*
- * Takes the source's next line. Updates to one sketch gather into a batch, which all sources share:
- * call ingest_flush before returning to the loop. For LINE_AUTH, `token` is set.
+ * Takes the source's next line, and perhaps more like it off `rest`, which follows its LF. Updates
+ * to one sketch gather into a batch, which all sources share: call ingest_flush before returning to
+ * the loop.
  */
-line_kind ingest_line(line_source *source, cs_span line, cs_span *token);
+line_kind ingest_line(line_source *source, cs_span line, cs_span *rest);
 void ingest_flush(line_source *source);
 
 /* Counts the source's last line as bad. */

@@ -139,12 +139,11 @@ static bool admit(line_session *session, cs_span first_line)
     return has_token;
 }
 
-static void take_line(line_session *session, cs_span line)
+static void take_line(line_session *session, cs_span line, cs_span *rest)
 {
     if (session->source.line_number == 0 && (admit(session, line) || session->link->finishing))
         return;
-    cs_span token;
-    line_kind kind = ingest_line(&session->source, line, &token);
+    line_kind kind = ingest_line(&session->source, line, rest);
     if (kind == LINE_SYNC)
         settle(session, true);
     if (kind == LINE_AUTH) {
@@ -157,19 +156,18 @@ static void take_line(line_session *session, cs_span line)
 /* Takes whole lines while the channel listens, and returns how many bytes they had. */
 static size_t take_lines(line_session *session, cs_span bytes)
 {
-    channel *link = session->link;
-    size_t used = 0;
-    while (used < bytes.size && channel_listening(link)) {
-        const char *start = bytes.data + used;
-        const char *end = memchr(start, '\n', bytes.size - used);
+    cs_span rest = bytes;
+    while (rest.size > 0 && channel_listening(session->link)) {
+        const char *end = memchr(rest.data, '\n', rest.size);
         if (!end)
             break;
+        cs_span line = {rest.data, (size_t)(end - rest.data)};
+        rest = cs_span_skip(rest, line.size + 1);
         if (!session->skipping)
-            take_line(session, (cs_span){start, (size_t)(end - start)});
+            take_line(session, line, &rest);
         session->skipping = false;
-        used += (size_t)(end - start) + 1;
     }
-    return used;
+    return bytes.size - rest.size;
 }
 
 static size_t receive(channel *link, cs_span bytes, bool last)
@@ -186,7 +184,7 @@ static size_t receive(channel *link, cs_span bytes, bool last)
     bool too_long = rest.size > CS_MAX(link->self->settings->max_line, LEAST_FIRST_LINE);
     if (channel_listening(link) && rest.size > 0 && (last || too_long || session->skipping)) {
         if (!session->skipping)
-            take_line(session, rest);
+            take_line(session, rest, &(cs_span){0});
         session->skipping = true;
         used = bytes.size;
     }

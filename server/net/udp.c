@@ -65,8 +65,7 @@ static void take_lines(udp_port *port, cs_span bytes)
             ingest_reject(&port->source, &error);
             return;
         }
-        cs_span token;
-        ingest_line(&port->source, line, &token);
+        ingest_line(&port->source, line, &bytes);
     }
 }
 

@@ -17,6 +17,14 @@ def test_a_bad_line_is_skipped_and_named(daemon):
     assert daemon.counters("s") == expected_rows([("a", 1), ("d e", 2)])
 
 
+def test_lines_keep_their_numbers_through_long_runs(daemon):
+    near_full = 2**63 - 1 - 20_000 - 100
+    answer = daemon.send_lines(f"s k {near_full}\n" + "s k\n" * 20_000 + "bad\n" + "s k 2\n" * 60)
+    refused = [int(line.split()[2].rstrip(":")) for line in answer.splitlines()[:-1]]
+    assert refused == [20_002, *range(20_053, 20_063)]
+    assert daemon.count("s", "k") == 2**63 - 1
+
+
 def test_the_list_of_errors_is_bounded(daemon):
     *listed, summary, total = daemon.send_lines("bad\n" * 5000 + "s k\n").splitlines()
     assert len(listed) == 100

@@ -1,5 +1,6 @@
 unit_test(names sketchd_proto)
 unit_test(lines sketchd_proto)
+unit_test(line_keys sketchd_proto)
 unit_test(json sketchd_proto)
 if(TARGET sketchd_records)
     find_package(ZLIB REQUIRED)
