@@ -123,7 +123,8 @@ cs_status broker_options(const broker_access *access, const char *client_name, n
     cs_status status = check_files(access, error);
     if (status != CS_OK)
         return status;
-    if (natsOptions_Create(out) != NATS_OK)
+    /* By default its locks spin first, which only delays a holder that shares the core. */
+    if (nats_Open(0) != NATS_OK || natsOptions_Create(out) != NATS_OK)
         return cs_fail_memory(error);
     status = fill_options(*out, access, client_name, error);
     if (status != CS_OK) {
