@@ -10,10 +10,13 @@
 #include <stdio.h>
 
 enum {
+    REPLY_SIZE = 64,
     PULL_MESSAGES = 16384,
     PULL_SIZE = 4 << 20,
     MAX_PULL_SIZE = 256 << 20, /* more than any message that the broker takes */
-    PULL_MS = 200
+    TRICKLE_MS = 200,          /* how long a request stays open */
+    BACKLOG_MS = 2000,
+    SILENCE_MS = 250 /* after which it may have ended */
 };
 
 static cs_status subscribe(cursor *reading, cs_error *error)
@@ -23,8 +26,10 @@ static cs_status subscribe(cursor *reading, cs_error *error)
                   broker->consumer->Name);
     if (reading->pull_subject.failed || natsInbox_Create(&reading->inbox) != NATS_OK)
         return cs_fail_memory(error);
+    char replies[REPLY_SIZE];
+    snprintf(replies, sizeof replies, "%s.*", reading->inbox);
     natsStatus failure =
-        natsConnection_SubscribeSync(&reading->subscription, broker->connection, reading->inbox);
+        natsConnection_SubscribeSync(&reading->subscription, broker->connection, replies);
     if (failure == NATS_OK) /* the request is the limit */
         failure = natsSubscription_SetPendingLimits(reading->subscription, -1, -1);
     return failure ? broker_fail(broker->connection, failure, "subscribe", error) : CS_OK;
@@ -55,13 +60,15 @@ cs_status cursor_open(cursor *reading, natsOptions *access, cs_error *error)
     reading->next_start = reading->at;
     reading->pull_size = PULL_SIZE;
     reading->delivered = 0;
-    reading->failure.status = CS_OK;
     cs_status status = jetstream_connect(&reading->broker, access, error);
     if (status == CS_OK)
         status = find_start(reading, &reading->next_start, error);
     if (status == CS_OK)
         status = jetstream_consume(&reading->broker, reading->next_start.sequence, error);
-    return status == CS_OK ? subscribe(reading, error) : status;
+    if (status != CS_OK)
+        return status;
+    reading->behind = reading->broker.consumer->NumPending > 0;
+    return subscribe(reading, error);
 }
 
 void cursor_close(cursor *reading)
@@ -78,6 +85,7 @@ void cursor_close(cursor *reading)
 typedef struct pull {
     cursor *reading;
     delivery *out;
+    char reply[REPLY_SIZE]; /* its own, so that no earlier request's status can end it */
     size_t received;
     bool ended;
     uint64_t passed_over; /* the first sequence number that did not come, or 0 */
@@ -125,6 +133,8 @@ static cs_span header_of(natsMsg *arrival, const char *name)
 static cs_status take_status(pull *round, natsMsg *arrival, cs_error *error)
 {
     cursor *reading = round->reading;
+    if (strcmp(natsMsg_GetSubject(arrival), round->reply) != 0)
+        return CS_OK;
     cs_span description = header_of(arrival, "Description");
     bool full = cs_span_is(description, "Message Size Exceeds MaxBytes");
     round->ended = true;
@@ -137,22 +147,37 @@ static cs_status take_status(pull *round, natsMsg *arrival, cs_error *error)
 }
 
 /* Only a stream's message has a reply subject, so no publisher's headers can pose as a status. */
+static cs_status take_arrival(pull *round, natsMsg *arrival, cs_error *error)
+{
+    if (!natsMsg_GetReply(arrival))
+        return take_status(round, arrival, error);
+    jsMsgMetaData *about = NULL;
+    natsStatus failure = natsMsg_GetMetaData(&about, arrival);
+    if (failure)
+        return broker_fail(NULL, failure, "place a message in the stream", error);
+    cs_status status = take_message(round, arrival, about, error);
+    jsMsgMetaData_Destroy(about);
+    return status;
+}
+
+/* No status comes for a request that expires, or uses its last byte, in the course of a delivery.
+ * So after a silence, the consumer is asked whether anything is on its way. */
 static cs_status take_next(pull *round, cs_error *error)
 {
+    const cursor *reading = round->reading;
     natsMsg *arrival = NULL;
-    jsMsgMetaData *about = NULL;
-    natsStatus failure = natsSubscription_NextMsg(&arrival, round->reading->subscription,
-                                                  PULL_MS + BROKER_PATIENCE_MS);
-    if (failure == NATS_OK && natsMsg_GetReply(arrival))
-        failure = natsMsg_GetMetaData(&about, arrival);
-    cs_status status;
+    natsStatus failure = natsSubscription_NextMsg(&arrival, reading->subscription, SILENCE_MS);
+    if (failure == NATS_TIMEOUT) {
+        consumer_progress progress = {0};
+        cs_status status = jetstream_progress(&reading->broker, &progress, error);
+        round->ended = progress.delivered == reading->delivered;
+        if (status != CS_OK || round->ended)
+            return status;
+        failure = natsSubscription_NextMsg(&arrival, reading->subscription, BROKER_PATIENCE_MS);
+    }
     if (failure)
-        status = broker_fail(round->reading->broker.connection, failure, "fetch messages", error);
-    else if (about)
-        status = take_message(round, arrival, about, error);
-    else
-        status = take_status(round, arrival, error);
-    jsMsgMetaData_Destroy(about);
+        return broker_fail(reading->broker.connection, failure, "fetch messages", error);
+    cs_status status = take_arrival(round, arrival, error);
     natsMsg_Destroy(arrival);
     return status;
 }
@@ -160,14 +185,16 @@ static cs_status take_next(pull *round, cs_error *error)
 /* A backlog is taken without delay. A trickle is let gather, since each stretch costs a check. */
 static cs_status gather(pull *round, cs_error *error)
 {
-    const cursor *reading = round->reading;
+    cursor *reading = round->reading;
     char request[128];
+    snprintf(round->reply, sizeof round->reply, "%s.%" PRIu64, reading->inbox, ++reading->pulls);
     snprintf(request, sizeof request,
              "{\"batch\":%d,\"max_bytes\":%" PRIu64 ",\"expires\":%d,\"no_wait\":%s}",
-             PULL_MESSAGES, reading->pull_size, PULL_MS * 1000000,
+             PULL_MESSAGES, reading->pull_size,
+             (reading->behind ? BACKLOG_MS : TRICKLE_MS) * 1000000,
              reading->behind ? "true" : "false");
     natsStatus failure = natsConnection_PublishRequestString(
-        reading->broker.connection, reading->pull_subject.data, reading->inbox, request);
+        reading->broker.connection, reading->pull_subject.data, round->reply, request);
     if (failure)
         return broker_fail(reading->broker.connection, failure, "ask for messages", error);
     cs_status status = CS_OK;
@@ -181,9 +208,8 @@ static cs_status keep_up(pull *round, cs_error *error)
 {
     consumer_progress progress = {0};
     cs_status status = jetstream_progress(&round->reading->broker, &progress, error);
-    if (status == CS_OK && progress.delivered != round->reading->delivered)
-        return cs_fail(error, CS_NETWORK, "the consumer has sent messages that did not arrive");
-    pass_over(round, progress.reach);
+    if (progress.delivered == round->reading->delivered) /* or else some are on their way */
+        pass_over(round, progress.reach);
     round->out->pending = progress.pending;
     return status;
 }
@@ -208,15 +234,9 @@ cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)
     pull round = {.reading = reading, .out = out};
     out->start = reading->next_start;
     out->reach = out->start.sequence;
-    cs_status status = reading->failure.status;
-    if (status == CS_OK)
-        status = gather(&round, &reading->failure);
-    /* What came before a failure is kept, so that one which repeats cannot stop all progress. */
-    if (status != CS_OK && (out->count == 0 || out->messages.failed)) {
-        *error = reading->failure;
-        return status;
-    }
-    status = out->count == 0 ? keep_up(&round, error) : CS_OK;
+    cs_status status = gather(&round, error);
+    if (status == CS_OK && out->count == 0)
+        status = keep_up(&round, error);
     if (status == CS_OK)
         status = vouch(&round, error);
     if (status != CS_OK)
@@ -226,6 +246,6 @@ cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)
     continuity_pass(&reading->at, round.last_sequence, round.last_us);
     reading->at.sequence = out->reach = CS_MAX(out->reach, out->start.sequence);
     reading->next_start = reading->at;
-    reading->behind = out->count > 0 && out->pending > 0;
+    reading->behind = out->pending > 0;
     return CS_OK;
 }

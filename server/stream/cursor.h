@@ -23,9 +23,9 @@ typedef struct cursor {
     natsSubscription *subscription;
     cs_buf pull_subject;
     uint64_t pull_size;
+    uint64_t pulls;
     uint64_t delivered;
     bool behind;
-    cs_error failure; /* that cut the last stretch short, and so belongs to the next */
 } cursor;
 
 /* Close it whether or not this succeeds. A closed cursor can be opened again. */

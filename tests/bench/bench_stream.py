@@ -24,7 +24,7 @@ Filler = Callable[[Broker, Client], bytes]  # returns the keys that it has publi
 @contextlib.contextmanager
 def empty_stream(rig: Rig, name: str) -> Iterator[tuple[Broker, Client]]:
     """The broker shares the client's core, so that a consumer has the other to itself."""
-    broker = Broker(rig.fleet.folder / name).start()
+    broker = Broker(rig.fleet.folder / name.replace(" ", "-")).start()
     try:
         with Client(broker.port) as client:
             client.create()

@@ -29,7 +29,7 @@ class Broker:
     def start(self) -> Broker:
         settings, log = self.folder / "settings", self.folder / "log"
         settings.write_text(
-            f"server_name: {self.name}\nlisten: 127.0.0.1:{self.port}\n"
+            f'server_name: "{self.name}"\nlisten: 127.0.0.1:{self.port}\n'
             f'jetstream {{ store_dir: "{self.folder / "data"}" }}\n{self.settings}\n'
         )
         with log.open("wb") as output:

@@ -212,6 +212,16 @@ def test_a_message_larger_than_a_fetch_is_read(fleet, brokers):
     counts(worker(fleet, broker), "s", "k", 1_200_002)
 
 
+def test_a_backlog_of_more_messages_than_a_fetch_is_read(fleet, broker, log):
+    for number in range(1, 20_001):
+        log.send(f"{SUBJECT}.0", b"s k")
+        if number % 1000 == 0:
+            last = log.publish(1, "s k")
+    reader = worker(fleet, broker, partitions=[0])
+    read_up_to(reader, last)
+    assert reader.count("s", "k") == 20_000
+
+
 def test_a_limit_stalls_the_worker_and_skips_nothing(fleet, broker, log):
     last = log.publish(0, "a k", "a k\nb k\na k", "a k")
     reader = worker(fleet, broker, "--max-sketches", 1)

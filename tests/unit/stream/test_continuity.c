@@ -1,7 +1,7 @@
 #include "server/stream/continuity.h"
 #include "tests/unit/unit.h"
 
-#define SECONDS(count) ((count) * UINT64_C(1000000))
+#define SECONDS(count) ((count)*UINT64_C(1000000))
 
 static const position reached = {
     .created_us = SECONDS(100), .sequence = 9, .latest_sequence = 7, .latest_us = SECONDS(200)};

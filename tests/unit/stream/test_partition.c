@@ -10,7 +10,7 @@ enum {
 };
 
 #define START_US UINT64_C(1700000000000000)
-#define TIME_OF(sequence) (START_US + (sequence) * UINT64_C(100000))
+#define TIME_OF(sequence) (START_US + (sequence)*UINT64_C(100000))
 #define NOW_US TIME_OF(LOG_SIZE)
 
 /* Without a top: candidates depend on when a part was packed, as counters and labels must not. */
