@@ -95,7 +95,8 @@ static cs_status add_consumer(jetstream *broker, uint64_t time_us, uint64_t sequ
     jsConsumerConfig settings;
     jsConsumerConfig_Init(&settings);
     settings.DeliverPolicy = time_us ? js_DeliverByStartTime : js_DeliverByStartSequence;
-    settings.OptStartTime = (int64_t)time_us * 1000;
+    /* Whole seconds, because libnats 3.4 writes a fraction of .081 as .81. */
+    settings.OptStartTime = (int64_t)(time_us / 1000000) * 1000000000;
     settings.OptStartSeq = sequence;
     settings.FilterSubject = strcmp(broker->filter, ">") == 0 ? NULL : broker->filter;
     settings.AckPolicy = js_AckNone;

@@ -26,7 +26,7 @@ cs_status jetstream_extent(const jetstream *broker, stream_extent *extent, cs_er
 cs_status jetstream_time_of(const jetstream *broker, uint64_t sequence, uint64_t *time_us,
                             cs_error *error);
 
-/* The sequence number just before the first message of this time or later. */
+/* A sequence number before the first message of this time or later, by at most a second. */
 cs_status jetstream_sequence_before(jetstream *broker, uint64_t time_us, uint64_t *sequence,
                                     cs_error *error);
 
