@@ -34,7 +34,7 @@ def empty_stream(rig: Rig, name: str) -> Iterator[tuple[Broker, Client]]:
 
 
 def fill_with_batches(words: bytes, broker: Broker, _: Client) -> bytes:
-    keys = words * 6
+    keys = words * 4
     run(SKETCHCTL, "send", "s", "--nats", broker.url, "--subject", f"{SUBJECT}.0", stdin=keys)
     return keys
 
@@ -85,8 +85,8 @@ def race(rig: Rig, name: str, fill: Filler) -> list[str]:
 def speed(rig: Rig) -> None:
     words = dictionary_words()
     fillers: dict[str, Filler] = {
-        "1 line": partial(fill_with_lines, words, 1, 300_000),
-        "30 lines": partial(fill_with_lines, words, 30, 180_000),
+        "1 line": partial(fill_with_lines, words, 1, 200_000),
+        "30 lines": partial(fill_with_lines, words, 30, 100_000),
         "a batch of 8192": partial(fill_with_batches, words),
     }
     heads = ["A message holds", "Discarded/s", "Applied/s", "M updates/s", "Ratio", "Target"]
