@@ -27,22 +27,22 @@ extern "C" {
 /* The outcome of a call, in both libraries and the daemon. Later releases may add codes. */
 typedef enum cs_status {
     CS_OK = 0,
-    CS_INVALID = 1,         /* malformed input, or a value out of range */
-    CS_NOT_FOUND = 2,       /* no such sketch or route */
-    CS_CONFLICT = 3,        /* at odds with what exists, such as another seed */
-    CS_OVERFLOW = 4,        /* a counter would leave 64 bits */
-    CS_TOO_LARGE = 5,       /* a line, frame or body is over its limit */
-    CS_LIMIT = 6,           /* the daemon has no room for more of something */
-    CS_NO_MEMORY = 7,       /* an allocation failed */
-    CS_CORRUPT = 8,         /* truncated or altered bytes */
-    CS_UNSUPPORTED = 9,     /* a newer format, or a feature left out of this build */
-    CS_UNAUTHORIZED = 10,   /* no valid token */
-    CS_FORBIDDEN = 11,      /* not allowed for this token or origin */
-    CS_STORAGE = 12,        /* the disk failed; nothing was applied, so a retry is safe */
+    CS_INVALID = 1,          /* malformed input, or a value out of range */
+    CS_NOT_FOUND = 2,        /* no such sketch or route */
+    CS_CONFLICT = 3,         /* at odds with what exists, such as another seed */
+    CS_OVERFLOW = 4,         /* a counter would leave 64 bits */
+    CS_TOO_LARGE = 5,        /* a line, frame or body is over its limit */
+    CS_LIMIT = 6,            /* the daemon has no room for more of something */
+    CS_NO_MEMORY = 7,        /* an allocation failed */
+    CS_CORRUPT = 8,          /* truncated or altered bytes */
+    CS_UNSUPPORTED = 9,      /* a newer format, or a feature left out of this build */
+    CS_UNAUTHORIZED = 10,    /* no valid token */
+    CS_FORBIDDEN = 11,       /* not allowed for this token or origin */
+    CS_STORAGE = 12,         /* the disk failed; nothing was applied, so a retry is safe */
     CS_UNKNOWN_OUTCOME = 13, /* the change may or may not have been applied */
-    CS_UNKNOWN_CLIENT = 14, /* the daemon no longer knows this client's id */
-    CS_NETWORK = 15,        /* no connection, or TLS failed */
-    CS_TIMEOUT = 16         /* no answer in time */
+    CS_UNKNOWN_CLIENT = 14,  /* the daemon no longer knows this client's id */
+    CS_NETWORK = 15,         /* no connection, or TLS failed */
+    CS_TIMEOUT = 16          /* no answer in time */
 } cs_status;
 
 typedef struct cs_error {

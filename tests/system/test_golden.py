@@ -4,8 +4,9 @@ import json
 import shutil
 import socket
 
-import frames
 import pytest
+
+import frames
 from harness import GOLDEN, SKETCHCTL, read_to_end, run
 from model import expected_rows, xxh3
 from story import EARLY, LATE, RECEIPT, REMOTE, SHAPES, as_lines

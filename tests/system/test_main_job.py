@@ -5,8 +5,9 @@ import random
 import signal
 import socket
 
-import frames
 import pytest
+
+import frames
 from harness import read_to_end, run, wait_until
 from model import expected_rows
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 
 import pytest
+
 from harness import PATIENCE_S, ROOT, SANITIZER_REPORTS, SKETCHD, clean_environment, free_port
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,6 +7,7 @@ from collections import Counter
 from contextlib import closing
 
 import pytest
+
 from harness import wait_until
 from model import expected_rows
 from relay import Relay

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+
 from frames import ERROR, HELLO, REGISTER, UNREGISTER, Client, frame, request, string, updates
 from harness import ROOT, read_to_end, wait_until
 from model import expected_rows
