@@ -24,10 +24,10 @@ static inline uint64_t word_at(const char *bytes)
     return word;
 }
 
-/* A mask of the first 1 to 8 bytes. */
-static inline uint64_t first_bytes(size_t count)
+/* A mask of the bytes in the last word of so many. */
+static inline uint64_t last_word_mask(size_t size)
 {
-    return UINT64_MAX >> 8 * (WORD - count);
+    return UINT64_MAX >> 8 * ((0 - size) % WORD);
 }
 
 /* Only for the forms in which any key of plain bytes reads alike: those of lines.c's one pass. */
@@ -40,7 +40,7 @@ static bool find_pattern(const line_decoder *update, cs_span line, size_t max_li
                     line.size + 1 - head.size - update->key.size};
     if (tail.size > WORD || head.size + LONGEST_KEY + tail.size > max_line)
         return false;
-    *found = (pattern){head, scan_load(tail), first_bytes(tail.size), tail.size};
+    *found = (pattern){head, scan_load(tail), last_word_mask(tail.size), tail.size};
     return scan_is_blank(head.data[head.size - 1]) || cs_span_is(tail, "|s\n");
 }
 
@@ -50,7 +50,7 @@ static inline bool starts_with(const char *line, cs_span head)
     for (; at + WORD < head.size; at += WORD)
         if (word_at(line + at) != word_at(head.data + at))
             return false;
-    return ((word_at(line + at) ^ word_at(head.data + at)) & first_bytes(head.size - at)) == 0;
+    return ((word_at(line + at) ^ word_at(head.data + at)) & last_word_mask(head.size)) == 0;
 }
 
 /* Sets the high bit of the first byte that could end a key, and perhaps of later ones. */

@@ -2,7 +2,7 @@
  * The keys of consecutive lines, as the columns of a batch.
  *
  * A busy sender's lines mostly differ in the key alone. Once one has been decoded, those after it
- * need only be held against it, which takes a fifth of the time.
+ * need only be held against it, which is several times quicker.
  */
 #ifndef PROTO_LINE_KEYS_H
 #define PROTO_LINE_KEYS_H

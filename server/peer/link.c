@@ -130,8 +130,10 @@ static cs_status on_message(peer *other, const frame *in, cs_error *error)
 
 static cs_status on_frame(peer *other, const frame *in, cs_error *error)
 {
-    uint64_t sequence;
-    if (in->type == FRAME_ERROR && frame_read_error(in->payload, &sequence, error)) {
+    if (in->type == FRAME_ERROR) {
+        uint64_t sequence;
+        if (!frame_read_error(in->payload, &sequence, error))
+            return cs_fail(error, CS_CORRUPT, "an ERROR frame is malformed");
         channel_close(other->link, error);
         return CS_OK;
     }
