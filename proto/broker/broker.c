@@ -189,7 +189,7 @@ static cs_status status_of(natsStatus failure)
     return failure == NATS_TIMEOUT ? CS_TIMEOUT : CS_NETWORK;
 }
 
-/* libnats puts "(file.c:line): " before its words. */
+/* libnats puts "(file.c:line): " before its words, and has none for some failures. */
 static const char *last_words(natsStatus failure)
 {
     natsStatus last = NATS_OK;
@@ -197,7 +197,8 @@ static const char *last_words(natsStatus failure)
     if (!text || last != failure)
         return natsStatus_GetText(failure);
     const char *place_end = text[0] == '(' ? strstr(text, "): ") : NULL;
-    return place_end ? place_end + strlen("): ") : text;
+    text = place_end ? place_end + strlen("): ") : text;
+    return *text ? text : natsStatus_GetText(failure);
 }
 
 cs_status broker_fail(natsConnection *connection_or_null, natsStatus failure, const char *deed,
