@@ -243,6 +243,14 @@ static void consume(channel *link, cs_span bytes)
     }
 }
 
+/* A socket that stays readable keeps its place in the kernel's list, ahead of any that became ready
+ * during its turn, and a query would wait for two turns. Polling it afresh puts it last. */
+static void go_to_the_back(channel *link)
+{
+    uv_poll_stop(&link->poll);
+    link->events = 0;
+}
+
 static void read_in(channel *link)
 {
     if (link->finishing)
@@ -257,6 +265,8 @@ static void read_in(channel *link)
     link->input_ended = result == WIRE_END;
     if (size > 0)
         link->active_ms = link->heard_ms = uv_now(link->self->loop);
+    if (size > READ_SIZE / 4)
+        go_to_the_back(link);
 
     if (large)
         link->in.size += size;
