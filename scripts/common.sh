@@ -35,10 +35,10 @@ configure_checked() {
         -DSKETCHD_WERROR="${CI-false}" -DSKETCHD_SANITIZE="$2" "${@:3}"
 }
 
-# unit_tests FOLDER
+# unit_tests FOLDER [CTEST ARGUMENT]...
 unit_tests() {
     say "Running the unit tests"
-    ctest --test-dir "$1" --parallel "$jobs" --output-on-failure --no-tests=error
+    ctest --test-dir "$1" --parallel "$jobs" --output-on-failure --no-tests=error "${@:2}"
 }
 
 # system_tests FOLDER [PYTEST ARGUMENT]...: they often wait, so there is a worker to spare.

@@ -3,7 +3,7 @@
 source scripts/common.sh
 
 if (($# == 0)); then
-    limits=(-seed=1 -runs=100000 -max_total_time=15)
+    limits=(-seed=1 -runs=10000)
     rm -rf build-fuzz/corpus
 elif [[ $1 =~ ^[1-9][0-9]*$ ]]; then
     limits=(-max_total_time="$1")

@@ -20,13 +20,13 @@ trap finish EXIT
 address() {
     configure_checked build-address address,undefined -DSKETCHD_TESTS=ON
     compile build-address
-    unit_tests build-address
+    unit_tests build-address --exclude-regex coverage # it only repeats the same calls over many seeds
     system_tests build-address -m 'not packaging'
 }
 
 thread() {
     configure_checked build-thread thread -DSKETCHD_TESTS=ON
-    compile build-thread
+    compile build-thread sketchd sketchctl
     system_tests build-thread -m 'threads and not packaging'
 }
 

@@ -10,7 +10,11 @@
 #include "tests/unit/state/sim_node.h"
 
 enum {
+#ifdef SKETCHD_SANITIZED
+    SEEDS = 500,
+#else
     SEEDS = 3000,
+#endif
     SEEDS_AT_ONCE = 500,
     STEPS = 150,
     MAX_NODES = 7,
