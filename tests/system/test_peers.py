@@ -186,8 +186,9 @@ def test_only_an_upstream_link_shrinks(fleet):
     hub = fleet.start(*QUICK)
     hub.create("s", width=64)
     wide = [*QUICK, "--width", 256, "--depth", 7]
-    edge, equal = (fleet.start(*wide, option, hub.address) for option in ("--upstream", "--peer"))
+    edge, equal = fleet.start(*wide, "--upstream", hub.address), fleet.start(*wide)
     send(equal, "s", [("refused", 1)])
+    equal.restart("--peer", hub.address)
     sent = send(edge, "s", [(key, key) for key in range(500)])
     wait_until(lambda: reports(equal, "width differs"))
     agree([hub], "s", sent)
