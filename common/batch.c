@@ -22,21 +22,22 @@ static inline bool needs_deltas(const cs_batcher *batcher, int64_t delta)
     return delta != 1 || batcher->deltas.size > 0;
 }
 
-static inline bool has_room_for_delta(cs_batcher *batcher, int64_t delta)
+static inline bool has_room_for_deltas(cs_batcher *batcher, size_t count, int64_t delta)
 {
-    return !needs_deltas(batcher, delta) ||
-           has_room(&batcher->deltas, (batcher->count + 1) * sizeof delta - batcher->deltas.size);
+    size_t size = (batcher->count + count) * sizeof delta;
+    return !needs_deltas(batcher, delta) || has_room(&batcher->deltas, size - batcher->deltas.size);
 }
 
-/* Completes an update whose key has been appended. */
-static inline void append_delta(cs_batcher *batcher, int64_t delta)
+/* Completes so many updates, whose keys have been appended. */
+static inline void append_deltas(cs_batcher *batcher, size_t count, int64_t delta)
 {
     if (needs_deltas(batcher, delta)) {
         while (batcher->deltas.size < batcher->count * sizeof delta)
             append(&batcher->deltas, &(int64_t){1}, sizeof delta);
-        append(&batcher->deltas, &delta, sizeof delta);
+        for (size_t i = 0; i < count; i++)
+            append(&batcher->deltas, &delta, sizeof delta);
     }
-    batcher->count++;
+    batcher->count += count;
 }
 
 static inline void append_text(cs_batcher *batcher, cs_span key)
@@ -54,18 +55,31 @@ static void spell_integers(cs_batcher *batcher)
     batcher->integers.size = 0;
 }
 
-bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
+static inline bool add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
+                             int64_t delta)
 {
     size_t integer_count = batcher->integers.size / sizeof(uint64_t);
-    if (!has_room(&batcher->sizes, (integer_count + 1) * sizeof(uint16_t)) ||
-        !has_room(&batcher->text, integer_count * CS_DECIMAL_SIZE + key.size) ||
-        !has_room_for_delta(batcher, delta))
+    if (!has_room(&batcher->sizes, (integer_count + count) * sizeof *sizes) ||
+        !has_room(&batcher->text, integer_count * CS_DECIMAL_SIZE + text.size) ||
+        !has_room_for_deltas(batcher, count, delta))
         return false;
     if (integer_count > 0)
         spell_integers(batcher);
-    append_text(batcher, key);
-    append_delta(batcher, delta);
+    append(&batcher->sizes, sizes, count * sizeof *sizes);
+    append(&batcher->text, text.data, text.size);
+    append_deltas(batcher, count, delta);
     return true;
+}
+
+bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
+{
+    return add_texts(batcher, &(uint16_t){(uint16_t)key.size}, 1, key, delta);
+}
+
+bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
+                          int64_t delta)
+{
+    return add_texts(batcher, sizes, count, text, delta);
 }
 
 bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta)
@@ -74,10 +88,10 @@ bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta)
         char digits[CS_DECIMAL_SIZE];
         return cs_batcher_add(batcher, cs_key_spell(key, digits), delta);
     }
-    if (!has_room(&batcher->integers, sizeof key) || !has_room_for_delta(batcher, delta))
+    if (!has_room(&batcher->integers, sizeof key) || !has_room_for_deltas(batcher, 1, delta))
         return false;
     append(&batcher->integers, &key, sizeof key);
-    append_delta(batcher, delta);
+    append_deltas(batcher, 1, delta);
     return true;
 }
 

@@ -35,6 +35,10 @@ typedef struct cs_batcher {
 bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta);
 bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta);
 
+/* Likewise, one or more text keys with one delta. */
+bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
+                          int64_t delta);
+
 /* The batch lasts until the batcher changes. */
 cs_batch cs_batcher_batch(const cs_batcher *batcher);
 

@@ -2,7 +2,7 @@
 
 #include "common/hash.h"
 #include "proto/frame.h"
-#include "proto/lines.h"
+#include "proto/line_keys.h"
 
 static void clear(decoded_message *decoded)
 {
@@ -54,16 +54,27 @@ static inline sketch_share *share_for(decoded_message *decoded, cs_span sketch)
     return found ? found : add_share(decoded, sketch);
 }
 
+/* Adds a decoded line's update, and those of the lines like it that follow. */
+static bool add_lines(cs_batcher *batcher, const line_decoder *update, cs_span line, cs_span *rest)
+{
+    static line_keys keys;
+    keys.count = keys.text_size = 0;
+    line_keys_add(&keys, update->key);
+    line_keys_add_alike(&keys, update, line, SIZE_MAX, rest);
+    return cs_batcher_add_texts(batcher, keys.sizes, keys.count,
+                                (cs_span){keys.text, keys.text_size}, update->delta);
+}
+
 static bool take_lines(const stream_message *message, decoded_message *out)
 {
     line_decoder decoder; /* not zeroed: it is large, and a message may be a single line */
     decoder.dice = message->sequence;
     decoder.dice = cs_splitmix64(&decoder.dice) ^ message->time_us;
     for (cs_span rest = message->data; rest.size > 0;) {
-        line_kind kind = line_decode(&decoder, cs_span_take_line(&rest));
+        cs_span line = cs_span_take_line(&rest);
+        line_kind kind = line_decode(&decoder, line);
         if (kind == LINE_UPDATE) {
-            if (!cs_batcher_add(&share_for(out, decoder.sketch)->batcher, decoder.key,
-                                decoder.delta))
+            if (!add_lines(&share_for(out, decoder.sketch)->batcher, &decoder, line, &rest))
                 return false;
         } else if (kind == LINE_BAD) {
             decoded_message_fault(out, &decoder.error);
