@@ -46,7 +46,7 @@ def judge_kernels(rig: Rig, rows: Iterable[Any]) -> None:
 
 
 def kernels(rig: Rig) -> None:
-    rows = rows_from("bench_kernels", *brevity(rig))
+    rows = rows_from("bench_kernels", "--words", rig.words_file(), *brevity(rig))
     methods = list(dict.fromkeys(map(method_of, rows)))
     cells = []
     for scenario, group in itertools.groupby(rows, scenario_of):

@@ -48,8 +48,7 @@ def datagram_rate(daemon: Daemon, keys: Path) -> float:
 
 
 def our_runners(rig: Rig) -> dict[str, Callable[[], float]]:
-    words, digits = rig.fleet.folder / "words.txt", rig.fleet.folder / "digits.txt"
-    words.write_bytes(dictionary_words())
+    words, digits = rig.words_file(), rig.fleet.folder / "digits.txt"
     keys = random.Random(0).choices(range(MILLION, 2 * MILLION), k=MILLION)
     digits.write_text("".join(f"{key}\n" for key in keys))
     daemon = rig.daemon()
@@ -132,8 +131,7 @@ def shapes(rig: Rig) -> None:
 
 def growth(rig: Rig) -> None:
     """`sketchctl send` from a file, start to finish."""
-    words = rig.fleet.folder / "words.txt"
-    words.write_bytes(dictionary_words())
+    words = rig.words_file()
     rows = []
     for copies in (1, 10):
         daemon = rig.daemon()

@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import os
 import statistics
+import subprocess
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness import BUILD, Daemon, Fleet, run
+from dictionary import dictionary_words
+from harness import BUILD, Daemon, Fleet
 
 CORES = sorted(os.sched_getaffinity(0))
 ON_SERVER_CORE = ["taskset", "--cpu-list", str(CORES[0])]
@@ -28,6 +30,11 @@ class Rig:
     def daemon(self, *options: object) -> Daemon:
         """One whose threads all share the server's core."""
         return self.fleet.start(*options, wrapper=ON_SERVER_CORE)
+
+    def words_file(self) -> Path:
+        path = self.fleet.folder / "words.txt"
+        path.write_bytes(dictionary_words())
+        return path
 
     def race(self, runners: Mapping[str, Callable[[], float]]) -> dict[str, float]:
         """They take turns, and each keeps its median."""
@@ -57,9 +64,8 @@ def rate(daemon: Daemon, *options: object) -> float:
 
 def rows_from(program: str, *arguments: object) -> list[Any]:
     """What one of the benchmarks in C prints. Each checks its own results."""
-    return [
-        json.loads(line) for line in run(BUILD / "bench" / program, *arguments).stdout.splitlines()
-    ]
+    output = subprocess.check_output([BUILD / "bench" / program, *map(str, arguments)])
+    return [json.loads(line) for line in output.splitlines()]
 
 
 def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
