@@ -115,16 +115,44 @@ static void branch_digits(branch parent, const char *name, double value, int pre
 
 void branch_real(branch parent, const char *name, double value)
 {
-    branch_digits(parent, name, value, DBL_DIG);
+    if (value == 0.99) /* the confidence of nearly every answer */
+        attach(parent, name, cJSON_CreateRaw("0.99"));
+    else
+        branch_digits(parent, name, value, DBL_DIG);
+}
+
+/* In 17 digits, since the ends of an interval are seldom round. Two calls of printf take a tenth
+ * of a query's round trip, so the usual sizes are spelled here. */
+static void branch_end(branch parent, const char *name, double value)
+{
+    if (!(fabs(value) >= 1 && fabs(value) < 1e15)) {
+        branch_digits(parent, name, value, DBL_DECIMAL_DIG);
+        return;
+    }
+    uint64_t whole = (uint64_t)fabs(value);
+    uint64_t scale = 1;
+    for (uint64_t digits = whole; digits < 10000000000000000; digits *= 10)
+        scale *= 10;
+    uint64_t bits = (uint64_t)((fabs(value) - (double)whole) * 0x1p64);
+    uint64_t fraction = (uint64_t)(((unsigned __int128)bits * scale + (1ULL << 63)) >> 64);
+
+    /* With the scale added, the fraction keeps its leading zeros, after a 1 that the point takes.
+     */
+    char text[INTEGER_TEXT_SIZE + 1] = "";
+    char *end = text + INTEGER_TEXT_SIZE;
+    char *point = integer_spell(end, scale + fraction, false);
+    *point = '.';
+    while (end > point && (end[-1] == '0' || end[-1] == '.'))
+        *--end = '\0';
+    attach(parent, name, cJSON_CreateRaw(integer_spell(point, whole, value < 0)));
 }
 
 void branch_estimate(branch object, const cs_estimate *estimate)
 {
     attach(object, "estimate",
            cJSON_CreateRaw(isnan(estimate->estimate) ? "null" : estimate->digits));
-    /* The ends are seldom round, so looking for fewer digits would only cost time. */
-    branch_digits(object, "low", estimate->low, DBL_DECIMAL_DIG);
-    branch_digits(object, "high", estimate->high, DBL_DECIMAL_DIG);
+    branch_end(object, "low", estimate->low);
+    branch_end(object, "high", estimate->high);
 }
 
 /* Appends the character that `text` starts with, and returns how many bytes it took. */

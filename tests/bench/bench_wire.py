@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import random
+import statistics
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -85,32 +87,25 @@ def throughput(rig: Rig) -> None:
 
 def latency(rig: Rig) -> None:
     daemon = rig.daemon()
-    latest = {}
+    loaded = [load(daemon, "--updates", 100 * MILLION, "--queries", 1) for _ in range(rig.rounds)]
 
-    def probe(when: str, kind: str, percentile: str) -> float:
-        if (when, kind) == ("idle", "count"):
-            latest.update(load(daemon, "--updates", 150 * MILLION, "--queries", 5000))
-        return float(latest[when][kind][percentile])
+    def idle_us(kind: str) -> float:
+        report = daemon.ctl("bench", "s", "--json", "--updates", 0, "--queries", 2500).stdout
+        return float(json.loads(report)["idle"][kind]["p50_us"])
 
     with closing(Redis(rig.fleet.folder, None)) as redis:
-        times = rig.race(
-            {"Redis PING, median": redis.ping_us}
-            | {f"{kind}, idle, median": partial(probe, "idle", kind, "p50_us") for kind in KINDS}
-            | {
-                f"{kind}, under load, p99": partial(probe, "loaded", kind, "p99_us")
-                for kind in KINDS
-            }
+        idle = rig.race({"PING": redis.ping_us} | {kind: partial(idle_us, kind) for kind in KINDS})
+    rows = [["Redis PING", f"{idle['PING']:.0f}", *[""] * 5]]
+    for kind in KINDS:
+        p50, p99 = (
+            statistics.median(report["loaded"][kind][percentile] for report in loaded) / 1000
+            for percentile in ("p50_us", "p99_us")
         )
-    rows = []
-    for name, value in times.items():
-        if "load" in name:
-            rows.append([name, f"{value:.0f}", "", rig.judge(name, value, most=2000)[1]])
-        else:
-            ratio = value / times["Redis PING, median"]
-            rows.append(
-                [name, f"{value:.0f}", *rig.judge(name, ratio, most=1.5 * ("idle" in name))]
-            )
-    print_table("Round trips", ["Query", "µs", "× PING", "Target"], rows)
+        ratio = rig.judge(f"{kind} when idle, × PING", idle[kind] / idle["PING"], most=1.5)
+        tail = rig.judge(f"{kind} under load, p99 in ms", p99, most=2)
+        rows.append([kind, f"{idle[kind]:.0f}", *ratio, f"{p50:.2f}", *tail])
+    heads = ["Query", "Idle, µs", "× PING", "Target", "Under load, ms", "p99, ms", "Target"]
+    print_table("Round trips", heads, rows)
 
 
 def shapes(rig: Rig) -> None:
