@@ -17,7 +17,7 @@ groups:
           description: See which with `sketchctl top {{ $labels.sketch }}`.
 
       - alert: SketchdCannotCommit
-        expr: sketchd_store_healthy == 0
+        expr: sketchd_storage_healthy == 0
         for: 1m
         labels:
           severity: critical

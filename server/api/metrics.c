@@ -66,11 +66,11 @@ static void expose_storage(exposition *page, const call *c)
     expose_histogram(page, "commit_seconds", "How long commits take to reach the disk.", &times);
     expose_single(page, "commits_total", "Commits made.", tally->commits);
     expose_single(page, "commit_failures_total", "Commits that failed.", tally->failures);
-    expose_single(page, "store_healthy", "1 while changes can be stored, and otherwise 0.",
+    expose_single(page, "storage_healthy", "1 while changes can be stored, and otherwise 0.",
                   c->self->commits.failure.status == CS_OK);
-    expose_single(page, "store_written_bytes_total", "Bytes written to the data directory.",
+    expose_single(page, "storage_written_bytes_total", "Bytes written to the data directory.",
                   stats.written_bytes);
-    expose_single(page, "store_log_bytes", "The size of the log since the last snapshot.",
+    expose_single(page, "storage_log_bytes", "The size of the log since the last snapshot.",
                   stats.log_bytes);
 }
 

@@ -96,7 +96,7 @@ def speed(rig: Rig) -> None:
 def costs(hub: Daemon) -> tuple[float, float, float]:
     metrics = hub.metrics()
     received = sum(v for k, v in metrics.items() if k.startswith("sketchd_peer_received_bytes"))
-    return received, metrics["sketchd_store_written_bytes_total"], cpu_seconds(hub.pid)
+    return received, metrics["sketchd_storage_written_bytes_total"], cpu_seconds(hub.pid)
 
 
 def aggregation(rig: Rig) -> None:

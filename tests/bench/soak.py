@@ -44,7 +44,7 @@ class Sample:
 
     @classmethod
     def of(cls, daemon: Daemon) -> Sample:
-        log_bytes = int(daemon.metrics()["sketchd_store_log_bytes"])
+        log_bytes = int(daemon.metrics()["sketchd_storage_log_bytes"])
         return cls(resident_bytes(daemon.pid), descriptors(daemon.pid), log_bytes)
 
 

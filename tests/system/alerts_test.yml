@@ -30,7 +30,7 @@ tests:
   - name: faults of the daemon
     interval: 1m
     input_series:
-      - series: sketchd_store_healthy
+      - series: sketchd_storage_healthy
         values: 1x20 0x20
       - series: sketchd_udp_kernel_drops_total
         values: 7x20 8+5x20

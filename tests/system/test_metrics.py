@@ -46,7 +46,7 @@ def test_traffic_is_counted_by_transport(daemon):
     assert metrics['sketchd_sketch_updates{sketch="s"}'] == 6
     assert metrics["sketchd_udp_kernel_drops_total"] == 0
     assert metrics["sketchd_commit_seconds_count"] == metrics["sketchd_commits_total"] >= 2
-    assert metrics["sketchd_store_written_bytes_total"] > 0
+    assert metrics["sketchd_storage_written_bytes_total"] > 0
     assert metrics["sketchd_memory_bytes"] >= 16384 * 5 * 8
 
 

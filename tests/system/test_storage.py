@@ -15,7 +15,7 @@ from harness import SKETCHD, read_to_end, run, wait_until
 from model import expected_rows, xxh3
 from usage import descriptors
 
-WRITTEN = "sketchd_store_written_bytes_total"
+WRITTEN = "sketchd_storage_written_bytes_total"
 COMMITS = "sketchd_commits_total"
 UPDATES = "/v1/sketches/s/updates"
 
@@ -334,7 +334,7 @@ def test_a_full_disk_acknowledges_nothing_and_recovers(daemon):
             assert f"{log}: File too large" in answer and "OK 1" not in answer
             assert daemon.count("s", "a") == (stored or None)
         assert daemon.request("GET", "/healthz").error["code"] == "storage"
-        assert daemon.metrics()["sketchd_store_healthy"] == 0
+        assert daemon.metrics()["sketchd_storage_healthy"] == 0
         cap_files(daemon)
         await_health(daemon)
         assert "File too large" not in send()
