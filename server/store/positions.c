@@ -94,8 +94,8 @@ void positions_clear(positions *known)
 {
     named_position *held;
     named_position *next;
-    LL_FOREACH_SAFE(known->list, held, next)
-    free(held);
+    LL_FOREACH_SAFE (known->list, held, next)
+        free(held);
     known->list = NULL;
     known->unsaved = false;
 }

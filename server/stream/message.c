@@ -9,8 +9,7 @@ static void clear(decoded_message *decoded)
     HASH_CLEAR(hh, decoded->others);
     sketch_share *other;
     sketch_share *next;
-    LL_FOREACH_SAFE(decoded->first.next, other, next)
-    {
+    LL_FOREACH_SAFE (decoded->first.next, other, next) {
         cs_batcher_free(&other->batcher);
         free(other);
     }

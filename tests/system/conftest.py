@@ -1,13 +1,14 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import pytest
 
 from dictionary import dictionary_words
-from harness import Certificate, Daemon, Fleet, release_ports
+from harness import SKETCHD, Certificate, Daemon, Fleet, release_ports, run
 
 
 @pytest.fixture
@@ -40,6 +41,12 @@ def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
     path = tmp_path_factory.mktemp("gcide") / "words.txt"
     path.write_bytes(dictionary_words())
     return path
+
+
+@pytest.fixture(scope="session")
+def nats_support() -> None:
+    if not shutil.which("nats-server") or "libnats" not in run("ldd", SKETCHD).stdout:
+        pytest.skip("this needs nats-server, and a build with libnats")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import frames
+import jetstream
 from harness import SKETCHCTL, Daemon, Fleet, run, wait_until
+from model import expected_rows
 from relay import Relay
 
 FOREVER = "36500d"
@@ -51,8 +53,27 @@ def record_client(fleet: Fleet) -> bytes:
         return bytes(relay.dialer_said)
 
 
+def keep_data(daemon: Daemon, folder: Path) -> None:
+    """As a crash leaves it."""
+    daemon.kill()
+    shutil.copytree(daemon.data_dir, folder, ignore=shutil.ignore_patterns("lock"))
+
+
+def record_worker(folder: Path, fleet: Fleet) -> None:
+    """One that has read a message for each early update."""
+    broker = jetstream.Broker(fleet.folder / "broker").start()
+    fleet.belongings.callback(broker.kill)
+    with jetstream.Client(broker.port) as stream:
+        stream.create()
+        stream.publish(0, *(f"streamed {key} {delta}" for key, delta in EARLY))
+    worker = fleet.start(*jetstream.worker_options(broker.url))
+    wait_until(lambda: worker.counters("streamed") == expected_rows(EARLY))
+    worker.create("committed")
+    keep_data(worker, folder)
+
+
 def record(folder: Path, fleet: Fleet) -> None:
-    """The data directory is left as a crash leaves it, with a snapshot and a log."""
+    """The restart gives the data directory both a snapshot and a log."""
     folder.mkdir()
     daemon = fleet.start("--idempotency-lifetime", FOREVER)
     (folder / "peer.frames").write_bytes(record_peer(fleet, daemon))
@@ -72,8 +93,8 @@ def record(folder: Path, fleet: Fleet) -> None:
         client.await_ack(len(SHAPES))
     for name in SHAPES:
         daemon.ctl("export", name, folder / f"{name}.sketch")
-    daemon.kill()
-    shutil.copytree(daemon.data_dir, folder / "data", ignore=shutil.ignore_patterns("lock"))
+    keep_data(daemon, folder / "data")
+    record_worker(folder / "worker", fleet)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ import socket
 import pytest
 
 import frames
-from harness import GOLDEN, SKETCHCTL, read_to_end, run
+from harness import GOLDEN, SKETCHCTL, free_port, read_to_end, run
+from jetstream import STREAM, worker_options
 from model import expected_rows, xxh3
 from story import EARLY, LATE, RECEIPT, REMOTE, SHAPES, as_lines
 
@@ -44,6 +45,13 @@ def test_the_data_directory_opens_whole(fleet, release):
         with frames.Client(daemon.connect()) as client:
             assert client.register((release / "client.id").read_bytes())[1] == len(SHAPES)
         daemon.stop()
+
+
+def test_a_workers_directory_keeps_its_position(fleet, release, nats_support):
+    worker = fleet.prepare(*worker_options(f"127.0.0.1:{free_port()}"))
+    shutil.copytree(release / "worker", worker.data_dir)
+    position = worker.start().metrics()[f'sketchd_stream_sequence{{stream="{STREAM}",filter=">"}}']
+    assert (position, worker.counters("streamed")) == (len(EARLY), expected_rows(EARLY))
 
 
 def test_sketch_files_merge_and_answer(daemon, release):

@@ -26,7 +26,9 @@ def on_free_ports(script, daemon):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(daemon, tmp_path, page):
+def test_the_examples_run(daemon, tmp_path, page, request):
+    if "--nats" in examples(page):
+        request.getfixturevalue("nats_support")
     folder, transcript = tmp_path / "home", tmp_path / "transcript"
     folder.mkdir()
     defaults = {

@@ -14,6 +14,8 @@ import frames
 from harness import SKETCHCTL, Certificate, clean_environment, free_port, run, wait_until
 from jetstream import STREAM, SUBJECT, Broker, Client, cluster, urls, worker_options
 
+pytestmark = pytest.mark.usefixtures("nats_support")
+
 QUICK = ("--peer-interval", "20ms")
 
 

@@ -30,7 +30,7 @@ def test_the_manifests_fit_the_schemas(release):
         kubernetes_validate.validate(resources[0] | {"spec": {"prots": []}}, release, strict=True)
 
 
-def test_a_worker_starts_with_the_manifests_variables(fleet, tmp_path):
+def test_a_worker_starts_with_the_manifests_variables(fleet, tmp_path, nats_support):
     named = {(each["kind"], each["metadata"]["name"]): each for each in manifests()}
     (container,) = named["StatefulSet", "sketchd-worker"]["spec"]["template"]["spec"]["containers"]
     env = named["ConfigMap", "sketchd"]["data"] | {
@@ -54,7 +54,7 @@ def test_a_worker_starts_with_the_manifests_variables(fleet, tmp_path):
 
 
 @pytest.fixture
-def nats_image(tmp_path):
+def nats_image(tmp_path, nats_support):
     """The installed nats-server and the tools that the Compose file calls: nothing is pulled."""
     sketchd_image()
     programs = [shutil.which(name) for name in ("nats-server", "sh", "nc", "grep", "sleep")]
