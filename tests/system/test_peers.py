@@ -3,15 +3,19 @@
 import random
 import shutil
 import signal
+import struct
+import time
 from collections import Counter
 from contextlib import closing
 
 import pytest
 
+import frames
 from harness import wait_until
 from model import expected_rows
 from relay import Relay
 
+LINK, HEARTBEAT = 32, 33
 QUICK = ["--peer-interval", "10ms", "--width", 64]
 
 
@@ -134,7 +138,7 @@ def test_an_idle_link_carries_only_heartbeats(fleet):
         return set(relay.frame_types)
 
     next_frames()  # the last round's end may still have been under way
-    assert next_frames() == {33}
+    assert next_frames() == {HEARTBEAT}
 
 
 def test_a_peer_that_was_away_does_not_undo_a_reset_or_a_delete(fleet):
@@ -291,6 +295,18 @@ def test_a_window_spans_peers_and_restarts_and_expires_on_all(fleet):
     agree([first.restart(), second.restart()], "long", sent)
     agree([first, second], "short", [])
     assert [daemon.get("/v1/sketches/short")["parts"] for daemon in (first, second)] == [0, 0]
+
+
+def test_a_peer_whose_clock_is_off_is_reported(daemon):
+    an_hour_ahead_ms = round(time.time() * 1000) + 3_600_000
+    greeting = struct.pack("<BQQQI", 0, 1, an_hour_ahead_ms, 0, 1 << 20) + frames.string("*")
+    with frames.Client(daemon.connect()) as other:
+        other.send(frames.frame(LINK, greeting))
+        other.expect(LINK)
+        (link,) = links(daemon)
+    assert round(link["clock_offset_ms"] / 3_600_000, 1) == 1
+    assert "ms ahead of this one" in link["problems"][0]["error"]["message"]
+    assert "ms ahead of this one" in daemon.log
 
 
 def test_a_stopped_peer_stalls_nothing(fleet):
