@@ -305,7 +305,7 @@ def test_a_peer_whose_clock_is_off_is_reported(daemon):
         other.expect(LINK)
         (link,) = links(daemon)
     assert round(link["clock_offset_ms"] / 3_600_000, 1) == 1
-    assert "ms ahead of this one" in link["problems"][0]["error"]["message"]
+    assert "ms ahead of this one" in link["problems"][0]["message"]
     assert "ms ahead of this one" in daemon.log
 
 
