@@ -13,7 +13,7 @@ need_python() {
     cmp -s "$1" "$stamp" && return
     say "Installing the Python packages of $1 into .venv"
     [[ -x .venv/bin/pip ]] || python3 -m venv .venv
-    .venv/bin/pip install --quiet --disable-pip-version-check --requirement "$1"
+    .venv/bin/pip install --quiet --disable-pip-version-check --no-compile --requirement "$1"
     cp "$1" "$stamp"
 }
 

@@ -1,7 +1,7 @@
 # Runs the unit tests, the kernels' tests for arm64 under emulation, and the system tests.
 source scripts/common.sh
 
-packages=(dpkg-dev file g++ git man-db mmdebstrap procps systemd)
+packages=(dpkg-dev file git man-db mmdebstrap procps systemd)
 if [[ $(uname -m) != aarch64 ]]; then
     packages+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user)
 fi
@@ -10,11 +10,13 @@ if grep -qx ID=debian /etc/os-release; then
     packages+=(chromium chromium-driver)
 fi
 need_system_test_packages "${packages[@]}"
-need_python tests/requirements.txt
+need_python tests/requirements.txt & # which would leave all but one core idle
+installing=$!
 
 # A newer compiler's new warning should stop CI, and not a user.
 configure build -DSKETCHD_TESTS=ON -DSKETCHD_WERROR="${CI-false}"
 compile build
+wait "$installing"
 
 if (($# == 0)); then
     unit_tests build
