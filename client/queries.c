@@ -2,6 +2,7 @@
 #include "client/client.h"
 #include "client/replies.h"
 #include "client/target.h"
+#include "common/confidence.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -39,8 +40,8 @@ static void put_number(call *request, const char *name, const char *format, ...)
 
 static void put_confidence(call *request, double confidence)
 {
-    if (confidence == 0.99)
-        return; /* the daemon's default */
+    if (confidence == CS_DEFAULT_CONFIDENCE)
+        return;
     if (request->status == CS_OK && !(confidence > 0 && confidence < 1))
         request->status = cs_fail(request->error, CS_INVALID,
                                   "confidence %g is not strictly between 0 and 1", confidence);

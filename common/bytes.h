@@ -19,6 +19,13 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "formats are read in p
 #define CS_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define CS_PRINTF(format_at, values_at) __attribute__((format(printf, format_at, values_at)))
 
+static inline uint64_t cs_load_word(const char *bytes)
+{
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
 typedef struct cs_span {
     const char *data;
     size_t size;

@@ -4,6 +4,8 @@
 
 #include <countsketch.h>
 
+#define CS_DEFAULT_CONFIDENCE 0.99
+
 /* The most medians that one interval rests on. */
 #define CS_MAX_MEDIANS 3
 

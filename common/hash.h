@@ -63,4 +63,11 @@ cs_status cs_key_check(cs_span key, cs_error *error);
 /* Writes one cell for each row. */
 void cs_hash_cells(const cs_hash *hash, uint64_t id, cs_cell *cells);
 
+/* One word from two. Parts' ids are derived with it, so it can never change. */
+static inline uint64_t cs_mix(uint64_t a, uint64_t b)
+{
+    uint64_t state = cs_splitmix64(&a) ^ b;
+    return cs_splitmix64(&state);
+}
+
 #endif

@@ -37,22 +37,15 @@ static inline bool parse_word(uint64_t word, size_t size, uint64_t *value)
     return ((digits | (digits + (0x80 - 10) * bytes)) & 0x80 * bytes) == 0;
 }
 
-static inline uint64_t load_word(const char *data)
-{
-    uint64_t word;
-    memcpy(&word, data, sizeof word);
-    return word;
-}
-
 /* As cs_parse_u64, eight digits at a time. Reads at least 8 bytes, however short the key. */
 static inline bool parse_words(cs_span key, uint64_t *value)
 {
     size_t head = (key.size - 1) % 8 + 1;
-    if (!parse_word(load_word(key.data), head, value))
+    if (!parse_word(cs_load_word(key.data), head, value))
         return false;
     for (size_t at = head; at < key.size; at += 8) {
         uint64_t next;
-        if (!parse_word(load_word(key.data + at), 8, &next) ||
+        if (!parse_word(cs_load_word(key.data + at), 8, &next) ||
             __builtin_mul_overflow(*value, 100000000, value) ||
             __builtin_add_overflow(*value, next, value))
             return false;

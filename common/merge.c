@@ -107,18 +107,12 @@ cs_status cs_merge_part(cs_parts *parts, const cs_image *image, const cs_shape *
     return status;
 }
 
-static uint64_t mix(uint64_t value, uint64_t mark_us)
-{
-    uint64_t state = value ^ cs_splitmix64(&mark_us);
-    return cs_splitmix64(&state);
-}
-
 /* The label under which a file's part enters a sketch with this mark. */
 static cs_label past_mark(cs_label label, uint64_t mark_us)
 {
     if (label.born_us <= mark_us) {
-        label.id = (cs_part_id){mix(label.id.low, mark_us), mix(label.id.high, mark_us)};
-        label.writer = mix(label.writer, mark_us);
+        label.id = (cs_part_id){cs_mix(mark_us, label.id.low), cs_mix(mark_us, label.id.high)};
+        label.writer = cs_mix(mark_us, label.writer);
         label.born_us = mark_us + 1;
     }
     return label;

@@ -17,13 +17,6 @@ typedef struct pattern {
     size_t tail_size;
 } pattern;
 
-static inline uint64_t word_at(const char *bytes)
-{
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-    return word;
-}
-
 /* A mask of the bytes in the last word of so many. */
 static inline uint64_t last_word_mask(size_t size)
 {
@@ -48,9 +41,10 @@ static inline bool starts_with(const char *line, cs_span head)
 {
     size_t at = 0;
     for (; at + WORD < head.size; at += WORD)
-        if (word_at(line + at) != word_at(head.data + at))
+        if (cs_load_word(line + at) != cs_load_word(head.data + at))
             return false;
-    return ((word_at(line + at) ^ word_at(head.data + at)) & last_word_mask(head.size)) == 0;
+    return ((cs_load_word(line + at) ^ cs_load_word(head.data + at)) & last_word_mask(head.size)) ==
+           0;
 }
 
 /* Sets the high bit of the first byte that could end a key, and perhaps of later ones. */
@@ -65,8 +59,8 @@ static inline uint64_t mark_end(uint64_t word)
 static inline size_t plain_size(const char *bytes)
 {
     const uint64_t last_bit = UINT64_C(1) << 63;
-    uint64_t low = mark_end(word_at(bytes));
-    uint64_t high = mark_end(word_at(bytes + WORD));
+    uint64_t low = mark_end(cs_load_word(bytes));
+    uint64_t high = mark_end(cs_load_word(bytes + WORD));
     size_t in_low = (size_t)__builtin_ctzll(low | last_bit) / 8;
     size_t beyond = 1 + (size_t)__builtin_ctzll(high | last_bit) / 8 + (high == 0);
     return in_low + (beyond & (0 - (size_t)(low == 0)));
@@ -99,7 +93,7 @@ void line_keys_add_alike(line_keys *keys, const line_decoder *update, cs_span li
            input.size >= like.head.size + REACH && starts_with(input.data, like.head)) {
         cs_span key = cs_span_skip(input, like.head.size);
         size_t size = copy_key(key, keys->text + text_size);
-        if (size == 0 || (word_at(key.data + size) & like.tail_mask) != like.tail)
+        if (size == 0 || (cs_load_word(key.data + size) & like.tail_mask) != like.tail)
             break;
         keys->sizes[count++] = (uint16_t)size;
         text_size += size;

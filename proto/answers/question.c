@@ -1,12 +1,12 @@
 #include "proto/answers/question.h"
 
+#include "common/confidence.h"
+
 #include <stdlib.h>
 
 enum {
     DEFAULT_K = 10
 };
-
-#define DEFAULT_CONFIDENCE 0.99
 
 question question_of(cs_span parameters, size_t max_memory, cs_error *error)
 {
@@ -15,7 +15,7 @@ question question_of(cs_span parameters, size_t max_memory, cs_error *error)
 
 void question_take_confidence(question *q)
 {
-    q->confidence = DEFAULT_CONFIDENCE;
+    q->confidence = CS_DEFAULT_CONFIDENCE;
     if (query_real(&q->asked, "confidence", &q->confidence) && q->asked.status == CS_OK)
         q->asked.status = cs_confidence_check(q->confidence, q->asked.error);
 }

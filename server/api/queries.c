@@ -8,8 +8,7 @@
 /* A reply is buffered until the client has read it. */
 static size_t room_for_reply(const call *c)
 {
-    const budget *buffers = &c->self->buffers;
-    return buffers->limit - buffers->used;
+    return budget_left(&c->self->buffers);
 }
 
 /* Scratch is gone before anything else can run, so it may borrow what the sketches leave, too. */

@@ -28,7 +28,7 @@ static cs_status gather(void *context, cs_span key, int64_t delta, uint64_t line
     return budget_hold(buffers, &g->share, size, error);
 }
 
-/* Logged as well as answered, since a message from a stream has no one to read its reply. */
+/* Logged as well as answered, since many senders never read a reply that says 200. */
 static void warn(void *context, const char *message)
 {
     gathering *g = context;

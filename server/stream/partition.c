@@ -13,18 +13,12 @@ typedef struct application {
     uint64_t now_us;
 } application;
 
-static uint64_t mix(uint64_t a, uint64_t b)
-{
-    uint64_t state = cs_splitmix64(&a) ^ b;
-    return cs_splitmix64(&state);
-}
-
 static uint64_t id_half(const application *job, cs_span sketch, uint64_t slot_ms, uint64_t half)
 {
     const cs_span names[] = {cs_span_of(job->writer->stream), job->message->subject, sketch};
-    uint64_t hash = mix(mix(half, job->at->created_us), slot_ms);
+    uint64_t hash = cs_mix(cs_mix(half, job->at->created_us), slot_ms);
     for (size_t i = 0; i < CS_COUNT_OF(names); i++)
-        hash = mix(hash, cs_key_id(names[i], hash));
+        hash = cs_mix(hash, cs_key_id(names[i], hash));
     return hash;
 }
 
@@ -44,7 +38,8 @@ static cs_label next_label(const application *job, cs_label label, const cs_batc
 {
     uint64_t sequence = job->message->sequence;
     bool unbroken = label.run_count > 0 && label.version >= job->at->floor;
-    uint64_t run = unbroken ? label.lineage[label.run_count - 1].id : mix(label.version, sequence);
+    uint64_t run =
+        unbroken ? label.lineage[label.run_count - 1].id : cs_mix(label.version, sequence);
     cs_label_advance(&label, sequence, run);
     label.updates += batch->count;
     return label;

@@ -1,11 +1,11 @@
 """The manual's recipes and HTTP examples give the answers that it shows."""
 
-import ctypes
 import json
 import re
 import struct
 
 from harness import ROOT, run
+from model import xxh3
 
 PAGE = (ROOT / "docs/recipes.md").read_text()
 
@@ -30,10 +30,8 @@ def make_older(daemon, name, by_ms):
     file = daemon.request("GET", f"{path}/export").body[:-8]
     before, _, after = file.rpartition(struct.pack("<Q", slot))
     file = before + struct.pack("<Q", slot - by_ms) + after
-    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
-    xxh3.argtypes, xxh3.restype = [ctypes.c_char_p, ctypes.c_size_t], ctypes.c_uint64
     daemon.call("POST", f"{path}/reset")
-    daemon.call("POST", f"{path}/merge", file + struct.pack("<Q", xxh3(file, len(file))))
+    daemon.call("POST", f"{path}/merge", file + struct.pack("<Q", xxh3(file)))
 
 
 def test_the_http_examples_succeed(daemon, tmp_path):
