@@ -25,6 +25,7 @@ endif()
 
 add_subdirectory(common)
 add_subdirectory(proto)
+add_subdirectory(io/broker)
 add_subdirectory(client)
 include(cmake/Libraries.cmake)
 if(SKETCHD_PROGRAMS)

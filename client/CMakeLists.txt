@@ -6,8 +6,8 @@ endif()
 
 # sketchctl and the tests link `sketchd_client`, internals included. Users link the shared library.
 add_library(sketchd_client OBJECT
-    channel.c client.c inbox.c lanes.c outbox.c patience.c queries.c replies.c request.c session.c
-    target.c updates.c)
+    batchers.c channel.c client.c deadline.c inbox.c outbox.c queries.c replies.c request.c
+    session.c target.c updates.c)
 target_include_directories(sketchd_client PUBLIC include)
 target_link_libraries(sketchd_client PUBLIC sketchd_proto)
 if(GNUTLS_FOUND)

@@ -55,13 +55,13 @@ static bool reached_itself(int fd)
            memcmp(&ends[0], &ends[1], sizes[0]) == 0;
 }
 
-static int connect_tcp(channel *link, const struct addrinfo *target, patience *wait)
+static int connect_tcp(channel *link, const struct addrinfo *target, deadline *wait)
 {
     /* An address that never answers must leave time for the others. */
-    uint64_t limit_ms = target->ai_next ? patience_left_ms(wait) / 2 : UINT64_MAX;
+    uint64_t limit_ms = target->ai_next ? deadline_left_ms(wait) / 2 : UINT64_MAX;
     int code = begin_connect(link, target);
     socklen_t code_size = sizeof code;
-    if (code == EINPROGRESS && !patience_poll(wait, link->fd, POLLOUT, limit_ms))
+    if (code == EINPROGRESS && !deadline_poll(wait, link->fd, POLLOUT, limit_ms))
         code = ETIMEDOUT;
     else if (code == EINPROGRESS && getsockopt(link->fd, SOL_SOCKET, SO_ERROR, &code, &code_size))
         code = errno;
@@ -74,7 +74,7 @@ static int connect_tcp(channel *link, const struct addrinfo *target, patience *w
     return code;
 }
 
-cs_status channel_open_tcp(channel *link, const address *server, patience *wait, cs_error *error)
+cs_status channel_open_tcp(channel *link, const address *server, deadline *wait, cs_error *error)
 {
     struct addrinfo *found;
     cs_status status = resolve(server, SOCK_STREAM, &found, error);
@@ -87,7 +87,7 @@ cs_status channel_open_tcp(channel *link, const address *server, patience *wait,
     return code == 0 ? CS_OK : fail_errno(code, error);
 }
 
-cs_status channel_secure(channel *link, tls_client *tls, const char *host, patience *wait,
+cs_status channel_secure(channel *link, tls_client *tls, const char *host, deadline *wait,
                          cs_error *error)
 {
     link->tls = tls;
@@ -97,7 +97,7 @@ cs_status channel_secure(channel *link, tls_client *tls, const char *host, patie
         status = tls_handshake(tls, &events, error);
         if (status != CS_OK || events == 0)
             break;
-        if (!patience_poll(wait, link->fd, events, UINT64_MAX))
+        if (!deadline_poll(wait, link->fd, events, UINT64_MAX))
             status = cs_fail(error, CS_TIMEOUT, "no answer to the TLS handshake");
     }
     return status;
@@ -167,14 +167,14 @@ cs_status channel_read(channel *link, cs_buf *input, cs_error *error)
     return status;
 }
 
-cs_status channel_send_datagram(channel *link, cs_span datagram, patience *wait, cs_error *error)
+cs_status channel_send_datagram(channel *link, cs_span datagram, deadline *wait, cs_error *error)
 {
     while (send(link->fd, datagram.data, datagram.size, 0) < 0) {
         /* ECONNREFUSED is news of an earlier datagram, given in place of sending this one. */
         if (errno != EAGAIN && errno != ECONNREFUSED)
             return fail_errno(errno, error);
-        patience_renew(wait);
-        if (!patience_poll(wait, link->fd, POLLOUT, UINT64_MAX))
+        deadline_renew(wait);
+        if (!deadline_poll(wait, link->fd, POLLOUT, UINT64_MAX))
             return cs_fail(error, CS_TIMEOUT, "the socket takes no more datagrams");
     }
     return CS_OK;

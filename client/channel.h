@@ -2,9 +2,9 @@
 #ifndef CLIENT_CHANNEL_H
 #define CLIENT_CHANNEL_H
 
-#include "client/patience.h"
+#include "client/deadline.h"
 #include "client/tls.h"
-#include "proto/names.h"
+#include "proto/text/names.h"
 
 enum {
     DATAGRAM_SIZE = 1400 /* crosses Ethernet and common tunnels whole */
@@ -18,12 +18,12 @@ typedef struct channel {
 } channel;
 
 /* Each resolves the host anew. */
-cs_status channel_open_tcp(channel *link, const address *server, patience *wait, cs_error *error);
+cs_status channel_open_tcp(channel *link, const address *server, deadline *wait, cs_error *error);
 cs_status channel_open_udp(channel *link, const address *server, cs_error *error);
 void channel_close(channel *link);
 
 /* Starts TLS on a TCP channel. `tls` and `host` must last until it is closed. */
-cs_status channel_secure(channel *link, tls_client *tls, const char *host, patience *wait,
+cs_status channel_secure(channel *link, tls_client *tls, const char *host, deadline *wait,
                          cs_error *error);
 
 /* Writes what the socket takes. What is left must come first in the next write. */
@@ -33,6 +33,6 @@ cs_status channel_write(channel *link, cs_span bytes, size_t *written, cs_error 
 cs_status channel_read(channel *link, cs_buf *input, cs_error *error);
 
 /* Waits for room in this machine's socket, and for nothing else. */
-cs_status channel_send_datagram(channel *link, cs_span datagram, patience *wait, cs_error *error);
+cs_status channel_send_datagram(channel *link, cs_span datagram, deadline *wait, cs_error *error);
 
 #endif

@@ -32,7 +32,7 @@ void skc_free(skc_client *client)
     if (!client)
         return;
     session_end(&client->talk);
-    lanes_free(&client->waiting);
+    batchers_free(&client->waiting);
     channel_close(&client->datagram_link);
     cs_buf_free(&client->datagram);
     cs_buf_free(&client->results);

@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLIENT_H
 #define CLIENT_CLIENT_H
 
-#include "client/lanes.h"
+#include "client/batchers.h"
 #include "client/session.h"
 
 #include <sketchclient.h>
@@ -16,7 +16,7 @@ enum {
 struct skc_client {
     session talk;
 
-    lanes waiting;
+    batchers waiting;
     size_t waiting_weight;
     uint64_t waiting_updates;
 
@@ -33,7 +33,7 @@ struct skc_client {
  * nonzero. The hook may call skc_acknowledged and skc_pending, and nothing else of this client. */
 void client_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context);
 
-/* Adds a batch of valid keys without passing it through a lane. Sets `added` as skc_add_integers
+/* Adds a batch of valid keys without passing it through a batcher. Sets `added` as skc_add_integers
  * does. */
 cs_status client_add_batch(skc_client *client, const char *sketch, const cs_batch *batch,
                            size_t *added, cs_error *error);

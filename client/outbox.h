@@ -9,7 +9,7 @@
 #ifndef CLIENT_OUTBOX_H
 #define CLIENT_OUTBOX_H
 
-#include "proto/frame.h"
+#include "proto/binary/frame.h"
 
 typedef struct outbox_chunk outbox_chunk;
 

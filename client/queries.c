@@ -2,7 +2,7 @@
 #include "client/client.h"
 #include "client/replies.h"
 #include "client/target.h"
-#include "common/confidence.h"
+#include "common/estimate/confidence.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 #include "client/replies.h"
 
-#include "proto/names.h"
+#include "proto/text/names.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #ifndef CLIENT_REPLIES_H
 #define CLIENT_REPLIES_H
 
-#include "proto/json.h"
+#include "proto/text/json.h"
 
 #include <sketchclient.h>
 

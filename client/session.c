@@ -1,7 +1,7 @@
 #include "client/session.h"
 
-#include "client/clock.h"
 #include "client/inbox.h"
+#include "io/clock.h"
 
 #include <poll.h>
 #include <stdlib.h>
@@ -147,9 +147,9 @@ static cs_status attempt(session *talk, goal *met, cs_error *error)
             break;
         /* While failures follow one another, only an answer is progress, and traffic is not. */
         if (talk->backoff_ms == 0)
-            patience_renew(&talk->wait);
+            deadline_renew(&talk->wait);
         short events = unwritten(talk).size > 0 ? POLLIN | POLLOUT : POLLIN;
-        if (!patience_poll(&talk->wait, talk->link.fd, events, UINT64_MAX))
+        if (!deadline_poll(&talk->wait, talk->link.fd, events, UINT64_MAX))
             return cs_fail(error, CS_TIMEOUT, "no answer in time");
         status = receive(talk, &(bool){false}, error);
     }
@@ -159,12 +159,12 @@ static cs_status attempt(session *talk, goal *met, cs_error *error)
 /* Sleeps a random half to the whole of a growing pause, so that a fleet does not return in step. */
 static bool back_off(session *talk)
 {
-    if (talk->backoff_ms == 0 && patience_left_ms(&talk->wait) > 0)
-        patience_renew(&talk->wait);
+    if (talk->backoff_ms == 0 && deadline_left_ms(&talk->wait) > 0)
+        deadline_renew(&talk->wait);
     talk->backoff_ms = CS_MIN(CS_MAX(2 * talk->backoff_ms, FIRST_BACKOFF_MS), MAX_BACKOFF_MS);
     uint64_t half_ms = talk->backoff_ms / 2;
-    patience_poll(&talk->wait, -1, 0, half_ms + monotonic_ns() / 1000 % half_ms);
-    return patience_left_ms(&talk->wait) > 0;
+    deadline_poll(&talk->wait, -1, 0, half_ms + clock_steady_ns() / 1000 % half_ms);
+    return deadline_left_ms(&talk->wait) > 0;
 }
 
 /* A daemon that has never answered is more likely a wrong address than a restart. A limit that
@@ -188,7 +188,7 @@ static cs_status report(const session *talk, const cs_error *cause, cs_error *er
 static cs_status drive(session *talk, goal *met, cs_error *error)
 {
     cs_error cause = {0};
-    patience_renew(&talk->wait);
+    deadline_renew(&talk->wait);
     talk->unpushed_bytes = 0;
     for (;;) {
         cs_error latest;
@@ -196,7 +196,7 @@ static cs_status drive(session *talk, goal *met, cs_error *error)
             return CS_OK;
         session_disconnect(talk);
         /* Running out of time during a retry says less than the failure that led to it. */
-        bool out_of_time = patience_left_ms(&talk->wait) == 0;
+        bool out_of_time = deadline_left_ms(&talk->wait) == 0;
         if (!out_of_time || talk->backoff_ms == 0 || cause.status == CS_OK ||
             !failure_is_transient(latest.status))
             cause = latest;

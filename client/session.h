@@ -25,7 +25,7 @@ typedef struct session {
     address server;
     char *token;
     tls_client *tls;
-    patience wait;
+    deadline wait;
     size_t max_pending_bytes;
 
     outbox box;

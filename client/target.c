@@ -1,6 +1,6 @@
 #include "client/target.h"
 
-#include "proto/names.h"
+#include "proto/text/names.h"
 
 /* Leaves a NUL after the end, as cs_buf_printf does at many times the cost. */
 static void put_text(cs_buf *target, const char *text)

@@ -2,7 +2,7 @@
 #ifndef CLIENT_TARGET_H
 #define CLIENT_TARGET_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 /* Appends /v1/sketches/NAME and `action`, such as "/f2", if the name is valid. */
 cs_status target_put_sketch(cs_buf *target, const char *sketch, const char *action,

@@ -1,5 +1,7 @@
 #include "client/tls.h"
 
+#include "io/tls_policy.h"
+
 #include <arpa/inet.h>
 #include <gnutls/gnutls.h>
 #include <gnutls/x509.h>
@@ -82,7 +84,7 @@ cs_status tls_begin(tls_client *tls, int fd, const char *host, cs_error *error)
     if (code < 0)
         return fail_tls(code, error);
     tls->session = session;
-    code = gnutls_set_default_priority_append(session, "-VERS-TLS1.0:-VERS-TLS1.1", NULL, 0);
+    code = gnutls_set_default_priority_append(session, TLS_POLICY, NULL, 0);
     if (code == 0)
         code = gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, tls->authorities);
     if (code == 0 && !is_numeric(host)) /* RFC 6066 allows only names here */

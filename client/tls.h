@@ -2,7 +2,7 @@
 #ifndef CLIENT_TLS_H
 #define CLIENT_TLS_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 /* The authorities to trust, and at most one session at a time. */
 typedef struct tls_client tls_client;

@@ -1,6 +1,6 @@
 /*
- * The way of an update: into its sketch's lane, out of a full lane in frames, and those into the
- * session's outbox or a datagram. Arrays skip the lane.
+ * The way of an update: into its sketch's batcher, out of a full batcher in frames, and those into
+ * the session's outbox or a datagram. Arrays skip the batcher.
  *
  * Room is always made before an update is taken, so a call that fails has not taken it.
  */
@@ -12,10 +12,10 @@ enum {
     FRAME_TARGET_SIZE = 1 << 17, /* the daemon applies one in well under a millisecond */
     UPDATES_HEAD_SIZE = 10,      /* a sequence number and the size of a name */
     UPDATE_WEIGHT = 8,           /* besides the key */
-    LANE_WEIGHT = 1 << 17,
-    UDP_LANE_WEIGHT = 1 << 12,
+    BATCHER_WEIGHT = 1 << 17,
+    UDP_BATCHER_WEIGHT = 1 << 12,
     MAX_WAITING_WEIGHT = 16 << 20,
-    MAX_LANES = 4 * LANE_BUCKETS,
+    MAX_BATCHERS = 4 * BATCHER_BUCKETS,
     MIN_DIRECT_COUNT = 512 /* a shorter array gains from sharing a frame */
 };
 
@@ -112,23 +112,23 @@ static cs_status forward(skc_client *client, cs_span sketch, cs_batch rest, size
 }
 
 /* Returns the updates that were left in it. */
-static uint64_t close_lane(skc_client *client, lane *done)
+static uint64_t close_batcher(skc_client *client, sketch_batcher *done)
 {
     uint64_t left = done->batcher.count - done->forwarded;
     client->waiting_updates -= left;
     client->waiting_weight -= done->weight;
-    lanes_remove(&client->waiting, done);
+    batchers_remove(&client->waiting, done);
     return left;
 }
 
-/* After a refusal, drops the sketch's lane too, so that what it has counted is a prefix. */
+/* After a refusal, drops the sketch's batcher too, so that what it has counted is a prefix. */
 static cs_status settle(skc_client *client, cs_status status, cs_error *error)
 {
     session *talk = &client->talk;
     if (talk->refused_updates == 0)
         return status;
-    lane *refused = lanes_find(&client->waiting, talk->refused_sketch);
-    uint64_t dropped = talk->refused_updates + (refused ? close_lane(client, refused) : 0);
+    sketch_batcher *refused = batchers_find(&client->waiting, talk->refused_sketch);
+    uint64_t dropped = talk->refused_updates + (refused ? close_batcher(client, refused) : 0);
     talk->refused_updates = 0;
     if (error)
         cs_error_set(error, status, "%s (%" PRIu64 " update%s for %s dropped)", error->message,
@@ -136,7 +136,7 @@ static cs_status settle(skc_client *client, cs_status status, cs_error *error)
     return status;
 }
 
-static cs_status empty_lane(skc_client *client, lane *full, cs_error *error)
+static cs_status empty_batcher(skc_client *client, sketch_batcher *full, cs_error *error)
 {
     cs_batch rest = cs_batcher_batch(&full->batcher);
     take_updates(&rest, full->forwarded);
@@ -145,49 +145,51 @@ static cs_status empty_lane(skc_client *client, lane *full, cs_error *error)
     full->forwarded += forwarded;
     client->waiting_updates -= forwarded;
     if (status == CS_OK)
-        close_lane(client, full);
+        close_batcher(client, full);
     return settle(client, status, error);
 }
 
-static cs_status empty_lanes(skc_client *client, cs_error *error)
+static cs_status empty_batchers(skc_client *client, cs_error *error)
 {
     cs_status status = CS_OK;
     size_t cursor = 0;
-    for (lane *next; status == CS_OK && (next = lanes_next(&client->waiting, &cursor));)
-        status = empty_lane(client, next, error);
+    for (sketch_batcher *next;
+         status == CS_OK && (next = batchers_next(&client->waiting, &cursor));)
+        status = empty_batcher(client, next, error);
     return status;
 }
 
 static bool is_crowded(const skc_client *client)
 {
-    return client->waiting_weight >= MAX_WAITING_WEIGHT || client->waiting.count > MAX_LANES;
+    return client->waiting_weight >= MAX_WAITING_WEIGHT || client->waiting.count > MAX_BATCHERS;
 }
 
-/* Makes room, and a new lane in place of `full`, which may be NULL. */
-static cs_status renew_lane(skc_client *client, const char *sketch, lane **full, cs_error *error)
+/* Makes room, and a new batcher in place of `full`, which may be NULL. */
+static cs_status renew_batcher(skc_client *client, const char *sketch, sketch_batcher **full,
+                               cs_error *error)
 {
     cs_status status = name_check(cs_span_of(sketch), error);
     if (status == CS_OK && is_crowded(client))
-        status = empty_lanes(client, error);
+        status = empty_batchers(client, error);
     else if (status == CS_OK && *full)
-        status = empty_lane(client, *full, error);
+        status = empty_batcher(client, *full, error);
     if (status != CS_OK)
         return status;
-    *full = lanes_add(&client->waiting, sketch);
+    *full = batchers_add(&client->waiting, sketch);
     return *full ? CS_OK : cs_fail_memory(error);
 }
 
-static inline cs_status lane_with_room(skc_client *client, const char *sketch, lane **found,
-                                       cs_error *error)
+static inline cs_status batcher_with_room(skc_client *client, const char *sketch,
+                                          sketch_batcher **found, cs_error *error)
 {
-    *found = lanes_find(&client->waiting, sketch);
-    if (*found && (*found)->weight < (client->udp ? UDP_LANE_WEIGHT : LANE_WEIGHT) &&
+    *found = batchers_find(&client->waiting, sketch);
+    if (*found && (*found)->weight < (client->udp ? UDP_BATCHER_WEIGHT : BATCHER_WEIGHT) &&
         !is_crowded(client))
         return CS_OK;
-    return renew_lane(client, sketch, found, error);
+    return renew_batcher(client, sketch, found, error);
 }
 
-static inline cs_status count_update(skc_client *client, lane *into, size_t key_size)
+static inline cs_status count_update(skc_client *client, sketch_batcher *into, size_t key_size)
 {
     into->weight += key_size + UPDATE_WEIGHT;
     client->waiting_weight += key_size + UPDATE_WEIGHT;
@@ -201,8 +203,8 @@ cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_
     if (key_size < 1 || key_size > CS_MAX_KEY_SIZE)
         return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
                        key_size);
-    lane *into;
-    cs_status status = lane_with_room(client, sketch, &into, error);
+    sketch_batcher *into;
+    cs_status status = batcher_with_room(client, sketch, &into, error);
     if (status != CS_OK)
         return status;
     if (!cs_batcher_add(&into->batcher, (cs_span){key, key_size}, delta))
@@ -213,8 +215,8 @@ cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_
 cs_status skc_add_integer(skc_client *client, const char *sketch, uint64_t key, int64_t delta,
                           cs_error *error)
 {
-    lane *into;
-    cs_status status = lane_with_room(client, sketch, &into, error);
+    sketch_batcher *into;
+    cs_status status = batcher_with_room(client, sketch, &into, error);
     if (status != CS_OK)
         return status;
     if (!cs_batcher_add_integer(&into->batcher, key, delta))
@@ -226,9 +228,9 @@ cs_status client_add_batch(skc_client *client, const char *sketch, const cs_batc
                            size_t *added, cs_error *error)
 {
     *added = 0;
-    lane *earlier = lanes_find(&client->waiting, sketch);
+    sketch_batcher *earlier = batchers_find(&client->waiting, sketch);
     cs_status status =
-        earlier ? empty_lane(client, earlier, error) : name_check(cs_span_of(sketch), error);
+        earlier ? empty_batcher(client, earlier, error) : name_check(cs_span_of(sketch), error);
     if (status != CS_OK)
         return status;
     return settle(client, forward(client, cs_span_of(sketch), *batch, added, error), error);
@@ -255,7 +257,7 @@ cs_status skc_add_integers(skc_client *client, const char *sketch, const uint64_
 static cs_status release(skc_client *client, cs_status (*wait)(session *, cs_error *),
                          cs_error *error)
 {
-    cs_status status = empty_lanes(client, error);
+    cs_status status = empty_batchers(client, error);
     if (status != CS_OK)
         return status;
     if (client->udp)

@@ -11,7 +11,7 @@ check() {
 }
 
 sources() {
-    find client common docker proto scripts server tests -name "$1" -print0
+    find client common docker io proto scripts server tests -name "$1" -print0
 }
 
 format_c() {
@@ -32,6 +32,7 @@ check_shell() {
         packaging/deb/{postinst,prerm} client/cli/*.bash
 }
 
+check includes bash scripts/includes.sh
 check clang-format format_c
 check shellcheck check_shell
 check "ruff check" ruff check --quiet tests

@@ -1,6 +1,6 @@
 #include "server/arguments.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 #include "server/base/machine.h"
 #include "server/base/memory.h"
 #include "server/flags.h"

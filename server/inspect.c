@@ -1,7 +1,7 @@
 /* --check and --salvage. */
 #include "server/commands.h"
 
-#include "server/store/table/store.h"
+#include "server/store/store.h"
 
 #include <stdio.h>
 

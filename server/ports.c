@@ -1,7 +1,6 @@
 #include "server/ports.h"
 
 #include "server/base/log.h"
-#include "server/net/udp.h"
 
 #include <unistd.h>
 
@@ -59,9 +58,11 @@ static cs_status open_listen(ports *open, node *self, cs_error *error)
     if (status != CS_OK)
         return status;
     if (with_udp)
-        status = udp_start(self, udp_fd, &self->udp, error);
+        status = udp_start(self, udp_fd, &open->udp, error);
     else
         log_info("UDP is off, since it carries no token; --allow-udp turns it on");
+    if (open->udp)
+        self->udp_fd = udp_fd;
     if (status == CS_OK)
         return tcp_start(self, tcp_fd, &open->tcp, error);
     close(tcp_fd);
@@ -83,10 +84,11 @@ void ports_close_listen(ports *open, node *self)
 {
     if (open->tcp)
         tcp_stop(open->tcp);
-    if (self->udp)
-        udp_stop(self->udp);
+    if (open->udp)
+        udp_stop(open->udp);
     open->tcp = NULL;
-    self->udp = NULL;
+    open->udp = NULL;
+    self->udp_fd = -1;
 }
 
 void ports_close_http(ports *open)

@@ -2,14 +2,16 @@
 #ifndef SERVER_PORTS_H
 #define SERVER_PORTS_H
 
-#include "server/net/http.h"
+#include "server/http/http.h"
+#include "server/listen/tcp.h"
+#include "server/listen/udp.h"
 #include "server/net/sockets.h"
-#include "server/net/tcp.h"
 
 typedef struct ports {
     endpoint listen_at;
     endpoint http_at;
     tcp_port *tcp;
+    udp_port *udp;
     http_port *http;
 } ports;
 

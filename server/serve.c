@@ -1,6 +1,6 @@
 #include "server/serve.h"
 
-#include "server/base/clock.h"
+#include "io/clock.h"
 #include "server/base/log.h"
 #include "server/base/machine.h"
 #include "server/net/certificates.h"
@@ -65,7 +65,7 @@ static void on_signal(uv_signal_t *handle, int number)
 static void on_sweep(uv_timer_t *timer)
 {
     node *self = timer->data;
-    channels_sweep(self);
+    connections_sweep(self);
     if (commit_admit(&self->commits, NULL) == CS_OK)
         registry_sweep(&self->all.sketches, clock_unix_us());
 }
@@ -150,7 +150,7 @@ static cs_status stop(service *run, cs_error *error)
 
     ports_close_http(&run->open);
     peers_stop(self);
-    channels_close(self);
+    connections_close(self);
     uv_close((uv_handle_t *)&run->sweeper, NULL);
     cs_status status = commit_finish(&self->commits, error);
     for (size_t i = 0; i < CS_COUNT_OF(signal_numbers); i++)
@@ -186,8 +186,10 @@ cs_status serve(options *settings, cs_error *error)
     mallopt(M_ARENA_MAX, 1);  /* the few threads would each reserve 64 MiB of address space */
     fit_descriptors(settings);
 
-    service run = {
-        .self = {.settings = settings, .loop = &run.loop, .buffers.limit = settings->max_buffered}};
+    service run = {.self = {.settings = settings,
+                            .loop = &run.loop,
+                            .udp_fd = -1,
+                            .buffers.limit = settings->max_buffered}};
     cs_status status = cs_kernel_check(error);
     if (status == CS_OK)
         status = ports_plan(&run.open, settings, error);

@@ -13,8 +13,8 @@ compile() {
         -I. -Icommon/include -idirafter "$(pkg-config --variable=includedir libxxhash)" "$@"
 }
 
-compile -c common/kernels/ifma.c -Itests/unit/sketch/emulation -Dcs_kernel_ifma=emulated_ifma \
+compile -c common/hash/kernels/ifma.c -Itests/unit/common/sketch/emulation -Dcs_kernel_ifma=emulated_ifma \
     -o "$out/emulated_ifma.o"
-compile -static tests/unit/sketch/check_vectors.c "$out/emulated_ifma.o" common/*.c \
-    common/kernels/dispatch.c common/kernels/portable.c -lm -o "$out/check_vectors"
+compile -static tests/unit/common/sketch/check_vectors.c "$out/emulated_ifma.o" common/*/*.c \
+    common/hash/kernels/dispatch.c common/hash/kernels/portable.c -lm -o "$out/check_vectors"
 qemu-aarch64 "$out/check_vectors" tests/golden/vectors.json

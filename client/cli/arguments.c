@@ -6,9 +6,9 @@
 #include "client/cli/command.h"
 #include "client/cli/files.h"
 #include "client/cli/spelling.h"
-#include "common/text.h"
+#include "common/base/text.h"
 #include "proto/answers/document.h"
-#include "proto/names.h"
+#include "proto/text/names.h"
 
 #include <ctype.h>
 #include <inttypes.h>

@@ -2,9 +2,9 @@
 #include "client/cli/feed.h"
 #include "client/cli/files.h"
 #include "client/cli/local.h"
-#include "client/clock.h"
-#include "common/text.h"
-#include "proto/sketch_file.h"
+#include "common/base/text.h"
+#include "common/replica/file.h"
+#include "io/clock.h"
 
 #include <errno.h>
 #include <sys/random.h>
@@ -18,7 +18,7 @@ typedef struct file_sink {
 static cs_status file_put(sink *self, const cs_batch *batch, cs_error *error)
 {
     file_sink *to = (file_sink *)self;
-    cs_status status = cs_parts_update(&to->sketch.parts, batch, unix_us(), error);
+    cs_status status = cs_parts_update(&to->sketch.parts, batch, clock_unix_us(), error);
     if (status == CS_OK)
         to->applied += batch->count;
     return status;
@@ -35,7 +35,7 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
     uint64_t random[3];
     if (getentropy(random, sizeof random) != 0)
         return cs_fail(error, CS_UNSUPPORTED, "no random bytes: %s", strerror(errno));
-    sketch->writer = (cs_writer){.id = random[0], .run = random[1], .dice = random[2]};
+    sketch->writer = (cs_writer){.id = random[0], .incarnation = random[1], .dice = random[2]};
 
     cs_buf body = {0};
     cs_shape shape = {.params = cs_params_default()};
@@ -43,7 +43,7 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
     if (status == CS_OK)
         status = blame_call(call, answer_read_shape(cs_buf_span(&body), &shape, error));
     if (status == CS_OK)
-        cs_parts_create(&sketch->parts, &shape, unix_us());
+        cs_parts_create(&sketch->parts, &shape, clock_unix_us());
     cs_buf_free(&body);
     return status;
 }
@@ -51,9 +51,9 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
 static cs_status save(local_sketch *sketch, const char *path, cs_error *error)
 {
     cs_buf file = {0};
-    uint64_t now_ms = unix_us() / 1000;
+    uint64_t now_ms = clock_unix_us() / 1000;
     cs_parts_expire(&sketch->parts, now_ms);
-    cs_status status = sketch_file_put(&file, &sketch->parts, now_ms, error);
+    cs_status status = cs_file_put(&file, &sketch->parts, now_ms, error);
     if (status == CS_OK)
         status = file_write(path, cs_buf_span(&file), error);
     cs_buf_free(&file);

@@ -1,6 +1,6 @@
 #include "client/cli/command.h"
 #include "client/cli/spelling.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 #define ANY SIZE_MAX
 #define INPUT_OPTIONS (RECORD_OPTIONS | OPTION(OPT_SKIP_BAD) | OPTION(OPT_QUIET))

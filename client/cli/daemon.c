@@ -4,9 +4,9 @@
 #include "client/cli/spelling.h"
 #include "client/cli/terminal.h"
 #include "client/client.h"
-#include "client/clock.h"
 #include "client/replies.h"
 #include "client/target.h"
+#include "io/clock.h"
 
 enum {
     MAX_TOKEN_FILE_SIZE = 1 << 20,
@@ -86,7 +86,7 @@ static void hint_at_connection(invocation *call, const skc_client *client, const
 static int mention_silence(void *context)
 {
     uint64_t *due_ms = context;
-    if (monotonic_ms() >= *due_ms) {
+    if (clock_steady_ms() >= *due_ms) {
         fputs("sketchctl: no answer yet; is --server the daemon's listen port?\n", stderr);
         *due_ms = UINT64_MAX;
     }
@@ -95,7 +95,7 @@ static int mention_silence(void *context)
 
 static cs_status greet(invocation *call, skc_client *client, cs_error *error)
 {
-    uint64_t due_ms = monotonic_ms() + SILENCE_MS;
+    uint64_t due_ms = clock_steady_ms() + SILENCE_MS;
     client_set_wait_hook(client, is_screen(stderr) ? mention_silence : NULL, &due_ms);
     cs_status status = session_connect(&client->talk, error);
     client_set_wait_hook(client, NULL, NULL);

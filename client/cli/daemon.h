@@ -3,7 +3,7 @@
 #define CLIENT_CLI_DAEMON_H
 
 #include "client/cli/command.h"
-#include "proto/json.h"
+#include "proto/text/json.h"
 
 /* A new, connected client, for the caller to free. */
 cs_status daemon_connect(invocation *call, skc_client **client, cs_error *error);

@@ -3,8 +3,8 @@
 #include "client/cli/files.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/terminal.h"
-#include "client/clock.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "io/clock.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -135,7 +135,7 @@ static cs_status await_input(feed *reading, int fd, cs_error *error)
 {
     for (;;) {
         uint64_t since_ms = reading->unflushed_since_ms;
-        uint64_t waited_ms = since_ms ? CS_MIN(monotonic_ms() - since_ms, LINGER_MS) : 0;
+        uint64_t waited_ms = since_ms ? CS_MIN(clock_steady_ms() - since_ms, LINGER_MS) : 0;
         struct pollfd input = {.fd = fd, .events = POLLIN};
         int ready = poll(&input, 1, (int)(LINGER_MS - waited_ms));
         if (interrupt_count() > 0)
@@ -162,7 +162,7 @@ static cs_status read_rows(feed *reading, int fd, records_reader *reader, cs_err
             continue;
         reading->line.read_bytes += (uint64_t)size;
         if (!reading->unflushed_since_ms)
-            reading->unflushed_since_ms = monotonic_ms();
+            reading->unflushed_since_ms = clock_steady_ms();
         status = size ? records_feed(reader, (cs_span){bytes, (size_t)size}, error)
                       : records_finish(reader, error);
         if (status != CS_OK && !reading->sink_failed)
@@ -190,7 +190,7 @@ static cs_status read_input(feed *reading, const char *path, cs_error *error)
 cs_status feed_run(feed *reading, cs_error *error)
 {
     cs_status status = CS_OK;
-    reading->line.start_ms = monotonic_ms();
+    reading->line.start_ms = clock_steady_ms();
     for (size_t i = 0; status == CS_OK && i < input_count(reading); i++)
         status = read_input(reading, input_path(reading, i), error);
     cs_error late;
@@ -211,8 +211,9 @@ int feed_wait_hook(void *context)
     if (interrupt_count() == 0)
         return false;
     if (!reading->interrupted_ms)
-        reading->interrupted_ms = monotonic_ms();
-    return interrupt_count() > 1 || monotonic_ms() - reading->interrupted_ms >= INTERRUPT_GRACE_MS;
+        reading->interrupted_ms = clock_steady_ms();
+    return interrupt_count() > 1 ||
+           clock_steady_ms() - reading->interrupted_ms >= INTERRUPT_GRACE_MS;
 }
 
 const char *feed_unit(const feed *reading)

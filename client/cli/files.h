@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLI_FILES_H
 #define CLIENT_CLI_FILES_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 static inline bool is_standard_stream(const char *path)
 {

@@ -1,7 +1,7 @@
 #include "client/cli/local.h"
 
 #include "client/cli/files.h"
-#include "proto/sketch_file.h"
+#include "common/replica/file.h"
 
 void local_start(local_sketch *sketch, const char *name)
 {
@@ -34,7 +34,7 @@ cs_status local_load(invocation *call, local_sketch *sketch, cs_error *error)
             daemon_request(call, &(api_call){.sketch = name, .action = "/export"}, &file, error);
     }
     if (status == CS_OK &&
-        (status = sketch_file_load(file, &sketch->parts, &sketch->subject.now_ms, error)) != CS_OK)
+        (status = cs_file_load(file, &sketch->parts, &sketch->subject.now_ms, error)) != CS_OK)
         cs_error_set(error, status, "%s: %s", input_name(name), error->message);
     cs_buf_free(&contents);
     return status;

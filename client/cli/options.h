@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLI_OPTIONS_H
 #define CLIENT_CLI_OPTIONS_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 typedef enum option_id {
     OPT_SERVER,

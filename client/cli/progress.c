@@ -1,7 +1,7 @@
 #include "client/cli/progress.h"
 
 #include "client/cli/terminal.h"
-#include "client/clock.h"
+#include "io/clock.h"
 
 #include <math.h>
 
@@ -20,7 +20,7 @@ static void print_bar(const progress *line)
 
 void progress_show(progress *line, uint64_t applied_updates)
 {
-    uint64_t now_ms = monotonic_ms();
+    uint64_t now_ms = clock_steady_ms();
     uint64_t passed_ms = now_ms - CS_MAX(line->drawn_ms, line->start_ms);
     if (!line->wanted || passed_ms < REDRAW_MS)
         return;

@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLI_PROGRESS_H
 #define CLIENT_CLI_PROGRESS_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 typedef struct progress {
     bool wanted;

@@ -2,7 +2,7 @@
 #include "client/cli/daemon.h"
 #include "client/cli/feed.h"
 #include "client/cli/interrupt.h"
-#include "client/cli/nats/publisher.h"
+#include "client/cli/publisher.h"
 #include "client/cli/terminal.h"
 #include "client/client.h"
 

@@ -2,8 +2,8 @@
 #ifndef CLIENT_CLI_SINK_H
 #define CLIENT_CLI_SINK_H
 
-#include "common/batch.h"
-#include "common/error.h"
+#include "common/base/error.h"
+#include "common/sketch/batch.h"
 
 typedef struct sink sink;
 

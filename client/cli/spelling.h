@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLI_SPELLING_H
 #define CLIENT_CLI_SPELLING_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 typedef struct nearest {
     cs_span typed;

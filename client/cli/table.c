@@ -1,6 +1,6 @@
 #include "client/cli/table.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <math.h>
 

@@ -3,8 +3,8 @@
 #define CLIENT_CLI_TABLE_H
 
 #include "client/cli/terminal.h"
-#include "common/error.h"
-#include "proto/json.h"
+#include "common/base/error.h"
+#include "proto/text/json.h"
 
 enum {
     TABLE_MAX_COLUMNS = 12

@@ -2,7 +2,7 @@
 #ifndef CLIENT_CLI_TERMINAL_H
 #define CLIENT_CLI_TERMINAL_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 #include <stdio.h>
 

@@ -2,7 +2,7 @@
 #include "client/cli/files.h"
 #include "client/cli/query.h"
 #include "client/cli/terminal.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <inttypes.h>
 

@@ -5,10 +5,10 @@
  */
 #include "client/cli/query.h"
 #include "client/cli/terminal.h"
-#include "client/clock.h"
 #include "client/replies.h"
 #include "client/target.h"
-#include "common/hash.h"
+#include "common/hash/hash.h"
+#include "io/clock.h"
 
 #include <math.h>
 
@@ -88,7 +88,7 @@ static cs_status draw(const watcher *watch, cs_error *error)
     if (for_people)
         printf("%s%s%s%s  %s\n\n", watch->screen || watch->sample_count == 1 ? "" : "\n",
                style(STYLE_BOLD), watch->call->operands[0], style(STYLE_PLAIN),
-               spell_time(unix_us() / 1000000 * 1000).text);
+               spell_time(clock_unix_us() / 1000000 * 1000).text);
     cs_status status = print_reply(watch->call, cs_buf_span(&watch->f2), print_f2, error);
     if (for_people)
         print_sparkline(watch);
@@ -127,8 +127,8 @@ cs_status run_watch(invocation *call, cs_error *error)
         return error->status;
     cs_status status = prepare(&watch, error);
     for (uint64_t due_ns = 0; status == CS_OK && rounds-- > 0 && !ferror(stdout);) {
-        sleep_until_ns(due_ns);
-        due_ns = monotonic_ns() + interval_ms * 1000000;
+        clock_sleep_until_ns(due_ns);
+        due_ns = clock_steady_ns() + interval_ms * 1000000;
         status = look(&watch, error);
         if (status == CS_OK)
             status = draw(&watch, error);

@@ -8,7 +8,7 @@
 #ifndef PROTO_ANSWERS_ANSWERS_H
 #define PROTO_ANSWERS_ANSWERS_H
 
-#include "common/parts.h"
+#include "common/replica/parts.h"
 
 /* A sketch that exists, rid of the slots that have expired by `now_ms`. */
 typedef struct answer_subject {

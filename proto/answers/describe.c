@@ -1,17 +1,17 @@
 /* A sketch's shape as JSON, both ways: the description, and the body that creates one. */
-#include "common/text.h"
+#include "common/base/text.h"
 #include "proto/answers/answers.h"
 #include "proto/answers/document.h"
 #include "proto/answers/query.h"
-#include "proto/json.h"
-#include "proto/names.h"
+#include "proto/text/json.h"
+#include "proto/text/names.h"
 
 #include <inttypes.h>
 
 static void put_description(branch object, const answer_subject *subject)
 {
-    const cs_shape *shape = &subject->parts->heading.shape;
-    cs_census census = cs_parts_census(subject->parts);
+    const cs_shape *shape = &subject->parts->metadata.shape;
+    cs_usage usage = cs_parts_usage(subject->parts);
     char text[24];
     char *end = text + sizeof text;
     char *seed = integer_spell(end, shape->params.seed, false);
@@ -29,9 +29,9 @@ static void put_description(branch object, const answer_subject *subject)
         branch_null(object, "window");
         branch_null(object, "slots");
     }
-    branch_u64(object, "updates", census.updates);
-    branch_u64(object, "memory_bytes", census.memory);
-    branch_u64(object, "parts", census.parts);
+    branch_u64(object, "updates", usage.updates);
+    branch_u64(object, "memory_bytes", usage.memory);
+    branch_u64(object, "parts", usage.parts);
 }
 
 cs_status answer_describe(const answer_subject *subject, cs_span parameters, size_t max_memory,

@@ -1,7 +1,7 @@
 #include "proto/answers/document.h"
 
-#include "common/sketch.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/sketch/sketch.h"
 
 #include <cJSON.h>
 #include <float.h>

@@ -7,7 +7,7 @@
 #ifndef PROTO_ANSWERS_DOCUMENT_H
 #define PROTO_ANSWERS_DOCUMENT_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 typedef struct document {
     struct cJSON *root;

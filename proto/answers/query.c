@@ -1,8 +1,8 @@
 #include "proto/answers/query.h"
 
-#include "common/text.h"
-#include "proto/names.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/names.h"
+#include "proto/text/scan.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

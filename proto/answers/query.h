@@ -7,7 +7,7 @@
 #ifndef PROTO_ANSWERS_QUERY_H
 #define PROTO_ANSWERS_QUERY_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 /* A NUL follows the name and the value, outside their sizes. */
 typedef struct query_parameter {

@@ -1,6 +1,6 @@
 #include "proto/answers/question.h"
 
-#include "common/confidence.h"
+#include "common/estimate/confidence.h"
 
 #include <stdlib.h>
 

@@ -5,7 +5,7 @@
 #ifndef PROTO_ANSWERS_QUESTION_H
 #define PROTO_ANSWERS_QUESTION_H
 
-#include "common/view.h"
+#include "common/replica/view.h"
 #include "proto/answers/answers.h"
 #include "proto/answers/document.h"
 #include "proto/answers/query.h"
@@ -39,7 +39,7 @@ cs_status question_spend(question *q, size_t size);
 
 static inline const cs_shape *side_shape(const side *at)
 {
-    return &at->subject->parts->heading.shape;
+    return &at->subject->parts->metadata.shape;
 }
 
 cs_status side_find_period(question *q, side *at);

@@ -4,7 +4,7 @@
  */
 #include "proto/records/reader.h"
 
-#include "proto/scan.h"
+#include "proto/text/scan.h"
 
 static bool is_separator(const table_state *table, char byte)
 {

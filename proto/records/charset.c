@@ -4,10 +4,10 @@
  */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/names.h"
-#include "proto/scan.h"
-#include "proto/utf8.h"
+#include "common/base/text.h"
+#include "proto/text/names.h"
+#include "proto/text/scan.h"
+#include "proto/text/utf8.h"
 
 #include <errno.h>
 #include <inttypes.h>

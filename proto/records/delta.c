@@ -7,9 +7,9 @@
  */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/decimal.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/decimal.h"
+#include "proto/text/scan.h"
 
 enum {
     MAX_NUMBER_SIZE = 96

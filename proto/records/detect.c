@@ -1,7 +1,7 @@
 /* Picks the format: the one stated, else the one hinted at, else by the input's first line. */
 #include "proto/records/reader.h"
 
-#include "proto/scan.h"
+#include "proto/text/scan.h"
 
 static records_format expected_format(const records_options *options)
 {

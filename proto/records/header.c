@@ -7,8 +7,8 @@
  */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/scan.h"
 
 enum {
     MAX_ROWS_ABOVE = 30

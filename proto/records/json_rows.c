@@ -5,9 +5,9 @@
  */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/json_token.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/json_token.h"
+#include "proto/text/scan.h"
 
 #include <stdio.h>
 

@@ -1,9 +1,9 @@
 /* The last stage: fields are joined into a key, which is checked and handed to the sink. */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/scan.h"
-#include "proto/utf8.h"
+#include "common/base/text.h"
+#include "proto/text/scan.h"
+#include "proto/text/utf8.h"
 
 #include <wctype.h>
 

@@ -1,8 +1,8 @@
 /* The reader's options, in one table for the command line and for HTTP, and the format's hints. */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/scan.h"
 
 #include <stdio.h>
 

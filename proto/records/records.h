@@ -10,7 +10,7 @@
 #ifndef PROTO_RECORDS_RECORDS_H
 #define PROTO_RECORDS_RECORDS_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 enum {
     RECORDS_MAX_KEYS = 8, /* the fields of a compound key */

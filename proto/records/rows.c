@@ -4,8 +4,8 @@
  */
 #include "proto/records/reader.h"
 
-#include "proto/scan.h"
-#include "proto/utf8.h"
+#include "proto/text/scan.h"
+#include "proto/text/utf8.h"
 
 #include <stdio.h>
 

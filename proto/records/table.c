@@ -1,8 +1,8 @@
 /* The data rows of CSV and TSV, read by the layout that header.c found. */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/text/scan.h"
 
 typedef struct table_row {
     table_cell first;

@@ -1,9 +1,9 @@
 /* The formats of unquoted text: a key a line, fields of a log, `uniq -c`, and words. */
 #include "proto/records/reader.h"
 
-#include "common/text.h"
-#include "proto/scan.h"
-#include "proto/utf8.h"
+#include "common/base/text.h"
+#include "proto/text/scan.h"
+#include "proto/text/utf8.h"
 
 #include <wctype.h>
 

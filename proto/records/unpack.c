@@ -1,7 +1,7 @@
 /* The first stage: input that starts as gzip does is inflated, and any other passes through. */
 #include "proto/records/reader.h"
 
-#include "proto/scan.h"
+#include "proto/text/scan.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,11 +1,11 @@
 /* The table of routes, who may take each, and how a failure reads in HTTP. */
 #include "server/api/api.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
+#include "io/clock.h"
 #include "proto/answers/query.h"
-#include "proto/scan.h"
+#include "proto/text/scan.h"
 #include "server/api/call.h"
-#include "server/base/clock.h"
 
 #include <stdio.h>
 

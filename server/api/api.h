@@ -2,8 +2,8 @@
 #ifndef SERVER_API_API_H
 #define SERVER_API_API_H
 
-#include "proto/frame.h"
-#include "server/node.h"
+#include "proto/binary/frame.h"
+#include "server/node/node.h"
 
 typedef struct api_reply {
     uint16_t status;

@@ -1,7 +1,7 @@
 /* The routes that create, reset, delete and merge sketches. */
+#include "common/replica/file.h"
 #include "proto/answers/document.h"
 #include "proto/answers/query.h"
-#include "proto/sketch_file.h"
 #include "server/api/call.h"
 
 /* The change has been made, so a reply that cannot be written only fails its body. */
@@ -51,7 +51,7 @@ cs_status handle_delete(call *c)
     return CS_OK;
 }
 
-static cs_status merge_file(call *c, const cs_export *file, const int64_t *weight)
+static cs_status merge_file(call *c, const cs_file *file, const int64_t *weight)
 {
     cs_merged merged = {0};
     cs_status status =
@@ -76,12 +76,12 @@ cs_status handle_merge(call *c)
     cs_status status = query_check(&asked);
     query_free(&asked);
 
-    cs_export file;
+    cs_file file;
     if (status == CS_OK)
-        status = sketch_file_read(c->request->body, &file, c->error);
+        status = cs_file_read(c->request->body, &file, c->error);
     if (status)
         return status;
     status = merge_file(c, &file, weighted ? &weight : NULL);
-    sketch_file_free(&file);
+    cs_file_free(&file);
     return status;
 }

@@ -1,6 +1,6 @@
 #include "server/api/exposition.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #ifndef SERVER_API_EXPOSITION_H
 #define SERVER_API_EXPOSITION_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 #define EXPOSITION_TYPE "text/plain; version=0.0.4; charset=utf-8"
 

@@ -1,9 +1,9 @@
 /* /metrics. Each section writes its own families; docs/monitoring.md lists them. */
-#include "common/view.h"
+#include "common/replica/view.h"
 #include "proto/answers/query.h"
 #include "server/api/call.h"
 #include "server/api/exposition.h"
-#include "server/net/udp.h"
+#include "server/net/sockets.h"
 #include "server/peer/report.h"
 #include "server/stream/stream.h"
 
@@ -54,7 +54,7 @@ static void expose_traffic(exposition *page, const call *c)
         }
     }
     expose_single(page, "udp_kernel_drops_total", "Datagrams that the kernel had no room for.",
-                  c->self->udp ? udp_kernel_drops(c->self->udp) : 0);
+                  c->self->udp_fd < 0 ? 0 : socket_drops(c->self->udp_fd));
 }
 
 static void expose_storage(exposition *page, const call *c)
@@ -78,7 +78,7 @@ static void expose_limits(exposition *page, const call *c)
 {
     const registry *sketches = call_sketches(c);
     expose_single(page, "memory_bytes", "Memory that sketches hold against --max-memory.",
-                  sketches->claim);
+                  sketches->reservation);
     expose_single(page, "memory_limit_bytes", "The value of --max-memory.",
                   c->self->settings->max_memory);
     expose_single(page, "buffered_bytes", "Input and replies held against --max-buffered.",
@@ -209,7 +209,7 @@ static void expose_sketches(exposition *page, const call *c)
     expose_family(page, "sketch_updates", "Updates in the sketch, or in its window.");
     for (size_t i = 0; i < shown; i++)
         expose_count(page, LABEL("sketch", entries[i]->name),
-                     cs_parts_census(&entries[i]->parts).updates);
+                     cs_parts_usage(&entries[i]->parts).updates);
     free(entries);
 }
 

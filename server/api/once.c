@@ -5,7 +5,7 @@
  * together if that fails. Only a success leaves a receipt; a refusal changed nothing, and may
  * simply be tried again.
  */
-#include "common/text.h"
+#include "common/base/text.h"
 #include "server/api/call.h"
 
 #define XXH_INLINE_ALL

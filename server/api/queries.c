@@ -1,6 +1,6 @@
 /* The routes that read sketches: each finds its subjects, and leaves the rest to proto/answers. */
+#include "common/replica/file.h"
 #include "proto/answers/query.h"
-#include "proto/sketch_file.h"
 #include "server/api/call.h"
 
 #include <stdlib.h>
@@ -15,7 +15,7 @@ static size_t room_for_reply(const call *c)
 static size_t room_for_scratch(const call *c)
 {
     uint64_t limit = c->self->settings->max_memory;
-    uint64_t unclaimed = limit - CS_MIN(limit, call_sketches(c)->claim);
+    uint64_t unclaimed = limit - CS_MIN(limit, call_sketches(c)->reservation);
     return CS_MAX(unclaimed, room_for_reply(c));
 }
 
@@ -97,15 +97,15 @@ cs_status handle_compare(call *c)
     return blame(c, status, "--max-memory");
 }
 
-/* The images are the sketch's own memory. The file is a second copy of them all. */
+/* The encodings are the sketch's own memory. The file is a second copy of them all. */
 static cs_status check_file_fits(const call *c, cs_parts *parts)
 {
     size_t size = 0;
     for (cs_walk walk = {0}; cs_parts_next(parts, &walk);) {
-        const cs_blob *image = cs_part_pack(walk.part);
-        if (!image)
+        const cs_blob *encoded = cs_part_encode(walk.part);
+        if (!encoded)
             return cs_fail_memory(c->error);
-        size += image->size;
+        size += encoded->size;
     }
     if (size <= room_for_reply(c))
         return CS_OK;
@@ -127,5 +127,5 @@ cs_status handle_export(call *c)
     /* Only committed versions leave a daemon, or a crash could give one version two contents. */
     c->reply->after_commit = true;
     c->reply->content_type = "application/octet-stream";
-    return sketch_file_put(&c->reply->body, subject.parts, subject.now_ms, c->error);
+    return cs_file_put(&c->reply->body, subject.parts, subject.now_ms, c->error);
 }

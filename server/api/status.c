@@ -1,5 +1,5 @@
 /* The routes about the daemon itself: its health, its peers, and the files built into it. */
-#include "common/text.h"
+#include "common/base/text.h"
 #include "proto/answers/document.h"
 #include "proto/answers/query.h"
 #include "server/api/call.h"

@@ -2,7 +2,7 @@
 #ifndef SERVER_BASE_BUDGET_H
 #define SERVER_BASE_BUDGET_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 typedef struct budget {
     uint64_t limit;

@@ -2,7 +2,7 @@
 #ifndef SERVER_BASE_FILE_H
 #define SERVER_BASE_FILE_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 /* Appends its bytes to `out`. */
 cs_status file_read(const char *path, cs_buf *out, cs_error *error);

@@ -1,7 +1,7 @@
 #include "server/base/log.h"
 
-#include "common/text.h"
-#include "server/base/clock.h"
+#include "common/base/text.h"
+#include "io/clock.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

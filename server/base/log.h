@@ -7,7 +7,7 @@
 #ifndef SERVER_BASE_LOG_H
 #define SERVER_BASE_LOG_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 typedef enum log_level {
     LOG_LEVEL_INFO,

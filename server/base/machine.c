@@ -1,6 +1,6 @@
 #include "server/base/machine.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 #include "server/base/file.h"
 
 #include <sys/resource.h>

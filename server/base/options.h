@@ -2,8 +2,8 @@
 #ifndef SERVER_BASE_OPTIONS_H
 #define SERVER_BASE_OPTIONS_H
 
-#include "common/shape.h"
-#include "proto/names.h"
+#include "common/replica/shape.h"
+#include "proto/text/names.h"
 
 typedef struct string_list {
     char **items;

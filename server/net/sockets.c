@@ -1,9 +1,10 @@
 #include "server/net/sockets.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <linux/sock_diag.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -103,4 +104,12 @@ bool network_contains(const network *range, const struct sockaddr *source)
     unsigned rest = range->bits % 8;
     return memcmp(ip.s6_addr, range->address, whole) == 0 &&
            (rest == 0 || (ip.s6_addr[whole] ^ range->address[whole]) >> (8 - rest) == 0);
+}
+
+uint64_t socket_drops(int fd)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    socklen_t size = sizeof memory;
+    getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
+    return memory[SK_MEMINFO_DROPS];
 }

@@ -2,7 +2,7 @@
 #ifndef SERVER_NET_SOCKETS_H
 #define SERVER_NET_SOCKETS_H
 
-#include "proto/names.h"
+#include "proto/text/names.h"
 
 #include <sys/socket.h>
 
@@ -25,6 +25,9 @@ const char *endpoint_format(char out[ENDPOINT_TEXT_SIZE], const endpoint *where)
 /* A non-blocking socket of this type, bound and, for a stream, listening. Where the port was 0,
  * `where` gets the one that was picked. */
 cs_status socket_bind(endpoint *where, int type, int *fd, cs_error *error);
+
+/* The datagrams that the kernel has dropped for want of room. */
+uint64_t socket_drops(int fd);
 
 /* An address and a prefix length, such as 10.0.0.0/8. */
 typedef struct network {

@@ -1,6 +1,7 @@
 #include "server/net/wire.h"
 
-#include "proto/scan.h"
+#include "io/tls_policy.h"
+#include "proto/text/scan.h"
 #include "server/net/certificates.h"
 
 #include <arpa/inet.h>
@@ -31,8 +32,7 @@ cs_status wire_secure(wire *line, const char *host, cs_error *error)
         line->tls = NULL;
         return cs_fail_memory(error);
     }
-    int result =
-        gnutls_set_default_priority_append(line->tls, "-VERS-TLS1.0:-VERS-TLS1.1", NULL, 0);
+    int result = gnutls_set_default_priority_append(line->tls, TLS_POLICY, NULL, 0);
     if (result == 0)
         result =
             gnutls_credentials_set(line->tls, GNUTLS_CRD_CERTIFICATE, certificates_credentials());

@@ -2,7 +2,7 @@
 #ifndef SERVER_NET_WIRE_H
 #define SERVER_NET_WIRE_H
 
-#include "common/error.h"
+#include "common/base/error.h"
 
 #include <gnutls/gnutls.h>
 

@@ -45,18 +45,18 @@ static cs_status connect_to(peer *other, const endpoint *target, cs_error *error
             close(fd);
         return CS_NETWORK;
     }
-    channel *link = channel_open(other->self, fd, target);
-    if (!link)
+    connection *conn = connection_open(other->self, fd, target);
+    if (!conn)
         return cs_fail(error, CS_NETWORK, "cannot poll a new socket");
-    link_attach(other, link);
+    link_attach(other, conn);
     if (other->self->settings->peer_tls)
-        channel_secure(link, other->dial->target.host);
+        connection_secure(conn, other->dial->target.host);
 
-    size_t start = frame_begin(&link->out, FRAME_HELLO);
-    cs_buf_put_string(&link->out, cs_buf_span(&other->self->links->token));
-    frame_end(&link->out, start);
+    size_t start = frame_begin(&conn->out, FRAME_HELLO);
+    cs_buf_put_string(&conn->out, cs_buf_span(&other->self->links->token));
+    frame_end(&conn->out, start);
     link_greet(other);
-    channel_flush(link);
+    connection_flush(conn);
     return CS_OK;
 }
 
@@ -81,7 +81,7 @@ static void on_resolved(uv_getaddrinfo_t *lookup, int failure, struct addrinfo *
 void dialer_tick(peer *other)
 {
     dialer *dial = other->dial;
-    if (other->link || dial->resolving || peer_now_ms(other) < dial->due_ms)
+    if (other->conn || dial->resolving || peer_now_ms(other) < dial->due_ms)
         return;
     char port[8];
     snprintf(port, sizeof port, "%u", dial->target.port);

@@ -1,6 +1,6 @@
 #include "server/peer/peer.h"
 
-#include "server/base/clock.h"
+#include "io/clock.h"
 #include "server/base/log.h"
 
 #include <fnmatch.h>
@@ -33,13 +33,13 @@ void link_greet(peer *other)
     const state *all = &other->self->all;
     peer_greeting greeting = {
         .role = opposite(other->role),
-        .run = all->sketches.writer.run,
+        .incarnation = all->sketches.writer.incarnation,
         .time_ms = clock_unix_ms(),
         .contact_us = all->sketches.sketch_count ? all->contact_us : 0,
         .max_payload = (uint32_t)other->self->settings->max_frame,
         .filter = cs_span_of(other->filter),
     };
-    peer_put_greeting(&other->link->out, &greeting);
+    peer_put_greeting(&other->conn->out, &greeting);
 }
 
 /* A delay makes the other clock look slow, so the largest of a few readings is the truest. */
@@ -65,7 +65,7 @@ static void read_clock(peer *other, uint64_t time_ms, bool at_once)
 static cs_status check_greeting(const peer *other, const peer_greeting *greeting, cs_error *error)
 {
     const registry *sketches = &other->self->all.sketches;
-    if (greeting->run == sketches->writer.run)
+    if (greeting->incarnation == sketches->writer.incarnation)
         return cs_fail(error, CS_INVALID, "a daemon cannot be its own peer");
     if (greeting->contact_us != 0 && greeting->contact_us < sketches->forgotten_us)
         return cs_fail(error, CS_FORBIDDEN,
@@ -90,7 +90,7 @@ static cs_status on_greeting(peer *other, cs_span payload, cs_error *error)
     }
     other->greeted = true;
     other->max_payload = greeting.max_payload;
-    other->link->patient = true;
+    other->conn->patient = true;
     log_info("peer %s: connected", other->address);
     problems_clear(other);
     read_clock(other, greeting.time_ms, true);
@@ -119,8 +119,8 @@ static cs_status on_problem(peer *other, const peer_message *message, cs_error *
 static cs_status on_message(peer *other, const frame *in, cs_error *error)
 {
     static cs_status (*const handlers[])(peer *, const peer_message *, cs_error *) = {
-        [FRAME_HEARTBEAT - FRAME_LINK] = on_heartbeat,  [FRAME_OFFER - FRAME_LINK] = inbox_on_offer,
-        [FRAME_ANSWER - FRAME_LINK] = outbox_on_answer, [FRAME_PART - FRAME_LINK] = inbox_on_part,
+        [FRAME_HEARTBEAT - FRAME_LINK] = on_heartbeat, [FRAME_OFFER - FRAME_LINK] = receive_offer,
+        [FRAME_ANSWER - FRAME_LINK] = send_on_answer,  [FRAME_PART - FRAME_LINK] = receive_part,
         [FRAME_PROBLEM - FRAME_LINK] = on_problem,
     };
     peer_message message;
@@ -134,7 +134,7 @@ static cs_status on_frame(peer *other, const frame *in, cs_error *error)
         uint64_t sequence;
         if (!frame_read_error(in->payload, &sequence, error))
             return cs_fail(error, CS_CORRUPT, "an ERROR frame is malformed");
-        channel_close(other->link, error);
+        connection_close(other->conn, error);
         return CS_OK;
     }
     if (other->greeted)
@@ -146,76 +146,77 @@ static cs_status on_frame(peer *other, const frame *in, cs_error *error)
     return cs_fail(error, CS_INVALID, "a link must open with a LINK frame");
 }
 
-static size_t receive(channel *link, cs_span bytes, bool last)
+static size_t receive(connection *conn, cs_span bytes, bool last)
 {
-    peer *other = link->owner;
+    peer *other = conn->owner;
     cs_error error;
     cs_status status = CS_OK;
     if (!other->dial)
-        status = rights_check(tokens_rights(&link->self->keys, &other->token), MAY_MANAGE, &error);
+        status = rights_check(tokens_rights(&conn->self->keys, &other->token), MAY_MANAGE, &error);
 
     size_t used = 0;
-    while (status == CS_OK && channel_listening(link)) {
+    while (status == CS_OK && connection_listening(conn)) {
         frame in;
         frame_result result =
-            frame_decode(cs_span_skip(bytes, used), link->self->settings->max_frame, &in, &error);
+            frame_decode(cs_span_skip(bytes, used), conn->self->settings->max_frame, &in, &error);
         if (result == FRAME_INCOMPLETE)
             break;
         status = result == FRAME_WHOLE ? on_frame(other, &in, &error) : error.status;
         used += result == FRAME_WHOLE ? in.size : 0;
     }
     if (status != CS_OK)
-        channel_refuse(link, &error);
+        connection_refuse(conn, &error);
     else if (last)
-        channel_close(link, NULL);
+        connection_close(conn, NULL);
     return used;
 }
 
-static void drained(channel *link)
+static void drained(connection *conn)
 {
-    outbox_pump(link->owner);
+    send_pump(conn->owner);
 }
 
-static void closed(channel *link)
+static void closed(connection *conn)
 {
-    peer *other = link->owner;
-    if (link->cause.status == CS_OK)
-        cs_error_set(&link->cause, CS_NETWORK, "the connection was closed");
-    outbox_reset(other);
+    peer *other = conn->owner;
+    if (conn->cause.status == CS_OK)
+        cs_error_set(&conn->cause, CS_NETWORK, "the connection was closed");
+    send_reset(other);
     if (other->greeted)
         problems_clear(other);
-    other->sent_bytes += link->sent_bytes;
-    other->received_bytes += link->received_bytes;
-    other->link = NULL;
+    other->sent_bytes += conn->sent_bytes;
+    other->received_bytes += conn->received_bytes;
+    other->conn = NULL;
     other->greeted = other->accepted = false;
     if (other->dial) {
-        dialer_failed(other, &link->cause);
+        dialer_failed(other, &conn->cause);
     } else {
-        log_info("peer %s: gone: %s", other->address, link->cause.message);
+        log_info("peer %s: gone: %s", other->address, conn->cause.message);
         peer_remove(other);
     }
 }
 
-void link_attach(peer *other, channel *link)
+void link_attach(peer *other, connection *conn)
 {
-    static const channel_protocol protocol = {receive, drained, channel_refuse_in_frame, closed};
-    link->protocol = &protocol;
-    link->owner = other;
-    other->link = link;
+    static const connection_protocol protocol = {receive, drained, connection_refuse_in_frame,
+                                                 closed};
+    conn->protocol = &protocol;
+    conn->owner = other;
+    other->conn = conn;
     other->heartbeat_ms = 0;
 }
 
 void link_tick(peer *other)
 {
-    channel *link = other->link;
+    connection *conn = other->conn;
     uint64_t now_ms = peer_now_ms(other);
-    if (now_ms - link->heard_ms > SILENCE_MS) {
+    if (now_ms - conn->heard_ms > SILENCE_MS) {
         cs_error error;
         cs_error_set(&error, CS_TIMEOUT, "nothing was heard for %d seconds", SILENCE_MS / 1000);
-        channel_close(link, &error);
-    } else if (other->greeted && now_ms >= other->heartbeat_ms && channel_listening(link)) {
+        connection_close(conn, &error);
+    } else if (other->greeted && now_ms >= other->heartbeat_ms && connection_listening(conn)) {
         other->heartbeat_ms = now_ms + HEARTBEAT_MS;
-        peer_put_heartbeat(&link->out, clock_unix_ms());
-        channel_flush_later(link);
+        peer_put_heartbeat(&conn->out, clock_unix_ms());
+        connection_flush_later(conn);
     }
 }

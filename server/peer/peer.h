@@ -1,25 +1,25 @@
 /*
  * One other daemon, as the files of this folder share it.
  *
- * A link works in rounds, each way by itself. The sender offers the labels of what has changed
+ * A link works in rounds, each way by itself. The sender offers the headers of what has changed
  * since its last round, the receiver answers with those that it wants, and the sender sends those
  * parts as fast as the socket takes them. Nothing is queued but names: a slow peer gets a part's
  * latest version when its turn comes, and a new connection starts by offering everything.
  *
  *     dialer.c    connects, and backs off
  *     link.c      greets, keeps the heartbeat, and dispatches frames
- *     outbox.c    offers and sends
- *     inbox.c     answers and merges
+ *     send.c      offers and sends
+ *     receive.c   answers and merges
  *     problems.c  remembers what to report
  */
 #ifndef SERVER_PEER_PEER_H
 #define SERVER_PEER_PEER_H
 
-#include "proto/peer.h"
-#include "server/net/channel.h"
+#include "proto/binary/peer.h"
+#include "server/net/connection.h"
 #include "server/peer/report.h"
 
-typedef struct outbox {
+typedef struct send_state {
     /* In terms of the registry's `changes`. */
     uint64_t offered;
     uint64_t delivered;
@@ -29,13 +29,13 @@ typedef struct outbox {
     uint64_t full_round_ms;
     uint64_t behind_since_ms; /* 0 while in step */
     size_t unanswered;
-    cs_buf wanted; /* names and labels */
+    cs_buf wanted; /* names and headers */
     size_t wanted_done;
 
     /* Only what is committed may leave, so frames wait here for the commit. */
     cs_buf held;
     commit_waiter waiter;
-} outbox;
+} send_state;
 
 typedef struct dialer {
     address target;
@@ -59,7 +59,7 @@ typedef struct peer {
     peer_role role;
     dialer *dial; /* NULL for one that came in */
 
-    channel *link; /* NULL between connections */
+    connection *conn; /* NULL between connections */
     token_digest token;
     bool greeted;
     bool accepted; /* it has shown that it accepts this node */
@@ -72,7 +72,7 @@ typedef struct peer {
     int64_t best_offset_ms;
     unsigned clock_samples;
 
-    outbox out;
+    send_state out;
     problem_list problems;
     struct peer *prev, *next;
 } peer;
@@ -94,20 +94,20 @@ void peer_remove(peer *other);
 void dialer_tick(peer *other);
 void dialer_failed(peer *other, const cs_error *why);
 
-/* Makes a channel the peer's link. */
-void link_attach(peer *other, channel *link);
+/* Makes a connection the peer's link. */
+void link_attach(peer *other, connection *conn);
 void link_greet(peer *other);
 void link_tick(peer *other);
 bool link_carries(const peer *other, cs_span sketch);
 
-void outbox_tick(peer *other);
-void outbox_pump(peer *other);
-cs_status outbox_on_answer(peer *other, const peer_message *answer, cs_error *error);
-bool outbox_behind(const peer *other);
-void outbox_reset(peer *other);
+void send_tick(peer *other);
+void send_pump(peer *other);
+cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *error);
+bool send_behind(const peer *other);
+void send_reset(peer *other);
 
-cs_status inbox_on_offer(peer *other, const peer_message *offer, cs_error *error);
-cs_status inbox_on_part(peer *other, const peer_message *part, cs_error *error);
+cs_status receive_offer(peer *other, const peer_message *offer, cs_error *error);
+cs_status receive_part(peer *other, const peer_message *part, cs_error *error);
 
 /* An empty name stands for the whole link. A problem is logged once, and reported until it has not
  * been noted again for a while. */

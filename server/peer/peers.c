@@ -13,8 +13,8 @@ static void on_tick(uv_timer_t *timer)
     for (peer *other = all->list; other; other = other->next) {
         if (other->dial)
             dialer_tick(other);
-        outbox_tick(other);
-        if (other->link)
+        send_tick(other);
+        if (other->conn)
             link_tick(other);
         problems_tick(other);
     }
@@ -84,12 +84,12 @@ cs_status peers_reload(node *self, cs_error *error)
     return status;
 }
 
-void peers_accept(channel *link, const token_digest *token)
+void peers_accept(connection *conn, const token_digest *token)
 {
-    peer *other = add_peer(link->self);
+    peer *other = add_peer(conn->self);
     other->token = *token;
-    snprintf(other->address, sizeof other->address, "%s", link->address);
-    link_attach(other, link);
+    snprintf(other->address, sizeof other->address, "%s", conn->address);
+    link_attach(other, conn);
 }
 
 void peers_restart(node *self)
@@ -97,14 +97,14 @@ void peers_restart(node *self)
     cs_error why;
     cs_error_set(&why, CS_STORAGE, "a commit failed here");
     for (peer *other = self->links ? self->links->list : NULL; other; other = other->next)
-        if (other->link)
-            channel_close(other->link, &why);
+        if (other->conn)
+            connection_close(other->conn, &why);
 }
 
 bool peers_behind(const node *self)
 {
     for (const peer *other = self->links->list; other; other = other->next)
-        if (other->accepted && outbox_behind(other))
+        if (other->accepted && send_behind(other))
             return true;
     return false;
 }
@@ -128,9 +128,9 @@ void peers_report(const node *self, void (*visit)(void *context, const peer_repo
             .connected = other->accepted,
             .lag_ms = since_ms ? peer_now_ms(other) - since_ms : 0,
             .clock_offset_ms = other->clock_offset_ms,
-            .sent_bytes = other->sent_bytes + (other->link ? other->link->sent_bytes : 0),
+            .sent_bytes = other->sent_bytes + (other->conn ? other->conn->sent_bytes : 0),
             .received_bytes =
-                other->received_bytes + (other->link ? other->link->received_bytes : 0),
+                other->received_bytes + (other->conn ? other->conn->received_bytes : 0),
             .problems = other->problems.items,
             .problem_count = other->problems.count,
         };

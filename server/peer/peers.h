@@ -2,13 +2,13 @@
 #ifndef SERVER_PEER_PEERS_H
 #define SERVER_PEER_PEERS_H
 
-#include "server/net/channel.h"
+#include "server/net/connection.h"
 
 /* Sets `self->links`, and starts to connect. */
 cs_status peers_start(node *self, cs_error *error);
 
-/* Takes over a channel whose next frame is LINK. */
-void peers_accept(channel *link, const token_digest *token);
+/* Takes over a connection whose next frame is LINK. */
+void peers_accept(connection *conn, const token_digest *token);
 
 /* Reads the token for outgoing links again. */
 cs_status peers_reload(node *self, cs_error *error);
@@ -19,7 +19,7 @@ void peers_restart(node *self);
 /* Whether a connected peer still lacks a change. */
 bool peers_behind(const node *self);
 
-/* Connects no more. Close the channels and let the loop run dry, then free. */
+/* Connects no more. Close the connections and let the loop run dry, then free. */
 void peers_stop(node *self);
 void peers_free(node *self);
 

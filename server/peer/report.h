@@ -2,7 +2,7 @@
 #ifndef SERVER_PEER_REPORT_H
 #define SERVER_PEER_REPORT_H
 
-#include "server/node.h"
+#include "server/node/node.h"
 
 typedef struct peer_problem {
     char sketch[NAME_MAX_SIZE + 1]; /* empty when it concerns the whole link */

@@ -8,7 +8,7 @@
 #ifndef SERVER_STREAM_CONTINUITY_H
 #define SERVER_STREAM_CONTINUITY_H
 
-#include "server/store/positions.h"
+#include "server/state/positions.h"
 
 /* What the broker says of a stream. */
 typedef struct stream_extent {

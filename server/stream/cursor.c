@@ -4,7 +4,7 @@
  */
 #include "server/stream/cursor.h"
 
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -173,7 +173,7 @@ static cs_status take_next(pull *round, cs_error *error)
         round->ended = progress.delivered == reading->delivered;
         if (status != CS_OK || round->ended)
             return status;
-        failure = natsSubscription_NextMsg(&arrival, reading->subscription, BROKER_PATIENCE_MS);
+        failure = natsSubscription_NextMsg(&arrival, reading->subscription, BROKER_TIMEOUT_MS);
     }
     if (failure)
         return broker_fail(reading->broker.connection, failure, "fetch messages", error);

@@ -2,7 +2,7 @@
 #ifndef SERVER_STREAM_DELIVERY_H
 #define SERVER_STREAM_DELIVERY_H
 
-#include "server/store/positions.h"
+#include "server/state/positions.h"
 #include "server/stream/message.h"
 
 typedef struct delivery {

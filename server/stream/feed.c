@@ -1,6 +1,6 @@
 #include "server/stream/feed.h"
 
-#include "server/base/clock.h"
+#include "io/clock.h"
 #include "server/base/log.h"
 
 #include <inttypes.h>

@@ -1,6 +1,6 @@
 #include "server/stream/fetcher.h"
 
-#include "server/base/clock.h"
+#include "io/clock.h"
 
 enum {
     FIRST_PAUSE_US = 100000,

@@ -4,7 +4,7 @@
 
 cs_status jetstream_connect(jetstream *broker, natsOptions *access, cs_error *error)
 {
-    jsOptions settings = {.Wait = BROKER_PATIENCE_MS};
+    jsOptions settings = {.Wait = BROKER_TIMEOUT_MS};
     natsStatus failure = natsConnection_Connect(&broker->connection, access);
     if (failure == NATS_OK)
         failure = natsConnection_JetStream(&broker->api, broker->connection, &settings);

@@ -2,7 +2,7 @@
 #ifndef SERVER_STREAM_JETSTREAM_H
 #define SERVER_STREAM_JETSTREAM_H
 
-#include "proto/broker/broker.h"
+#include "io/broker/broker.h"
 #include "server/stream/continuity.h"
 
 /* Zero it, but for the two names. */

@@ -1,8 +1,8 @@
 #include "server/stream/message.h"
 
-#include "common/hash.h"
-#include "proto/frame.h"
-#include "proto/line_keys.h"
+#include "common/hash/hash.h"
+#include "proto/binary/frame.h"
+#include "proto/lines/line_keys.h"
 
 static void clear(decoded_message *decoded)
 {

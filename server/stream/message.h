@@ -7,9 +7,9 @@
 #ifndef SERVER_STREAM_MESSAGE_H
 #define SERVER_STREAM_MESSAGE_H
 
-#include "common/batch.h"
-#include "proto/names.h"
-#include "server/base/table.h"
+#include "common/sketch/batch.h"
+#include "proto/text/names.h"
+#include "server/base/hashmap.h"
 
 typedef struct stream_message {
     uint64_t sequence;

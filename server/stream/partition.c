@@ -22,37 +22,40 @@ static uint64_t id_half(const application *job, cs_span sketch, uint64_t slot_ms
     return hash;
 }
 
-/* The label of the message's part, were this the part's first message. */
-static cs_label first_label(const application *job, const cs_parts *parts, cs_span sketch)
+/* The header of the message's part, were this the part's first message. */
+static cs_part_header first_header(const application *job, const cs_parts *parts, cs_span sketch)
 {
-    uint64_t slot_ms = cs_shape_slot_at(&parts->heading.shape, job->message->time_us / 1000);
-    return (cs_label){.id = {id_half(job, sketch, slot_ms, 0), id_half(job, sketch, slot_ms, 1)},
-                      .slot_ms = slot_ms,
-                      .writer = cs_parts_writer(parts, CS_STREAM_WRITER),
-                      .born_us = job->message->time_us};
+    uint64_t slot_ms = cs_shape_slot_at(&parts->metadata.shape, job->message->time_us / 1000);
+    return (cs_part_header){
+        .id = {id_half(job, sketch, slot_ms, 0), id_half(job, sketch, slot_ms, 1)},
+        .slot_ms = slot_ms,
+        .writer = cs_parts_writer(parts, CS_STREAM_WRITER),
+        .born_us = job->message->time_us};
 }
 
-/* A part that may have missed messages starts a new run, which parts it from any copy that did
- * not miss the very same. */
-static cs_label next_label(const application *job, cs_label label, const cs_batch *batch)
+/* A part that may have missed messages starts a new incarnation, which parts it from any copy that
+ * did not miss the very same. */
+static cs_part_header next_header(const application *job, cs_part_header header,
+                                  const cs_batch *batch)
 {
     uint64_t sequence = job->message->sequence;
-    bool unbroken = label.run_count > 0 && label.version >= job->at->floor;
-    uint64_t run =
-        unbroken ? label.lineage[label.run_count - 1].id : cs_mix(label.version, sequence);
-    cs_label_advance(&label, sequence, run);
-    label.updates += batch->count;
-    return label;
+    bool unbroken = header.incarnation_count > 0 && header.version >= job->at->floor;
+    uint64_t incarnation = unbroken ? header.lineage[header.incarnation_count - 1].id
+                                    : cs_mix(header.version, sequence);
+    cs_header_advance(&header, sequence, incarnation);
+    header.updates += batch->count;
+    return header;
 }
 
 /* Gives the part, which may be NULL so far, a table of counters. */
-static cs_status open_part(entry *named, const cs_label *label, cs_part **part, cs_error *error)
+static cs_status open_part(entry *named, const cs_part_header *header, cs_part **part,
+                           cs_error *error)
 {
     cs_parts *parts = &named->parts;
     cs_status status =
-        registry_check_memory(named->home, cs_params_memory(&parts->heading.shape.params), error);
+        registry_check_memory(named->home, cs_params_memory(&parts->metadata.shape.params), error);
     if (status == CS_OK && !*part)
-        status = cs_parts_start(parts, label, part, error);
+        status = cs_parts_start(parts, header, part, error);
     if (status == CS_OK)
         status = cs_parts_open(parts, *part, error);
     registry_account(named);
@@ -63,19 +66,19 @@ static cs_status write_share(const application *job, entry *named, const sketch_
                              cs_error *error)
 {
     cs_parts *parts = &named->parts;
-    cs_label label = first_label(job, parts, updates->sketch);
-    if (label.slot_ms < cs_shape_oldest_slot(&parts->heading.shape, job->now_us / 1000))
+    cs_part_header header = first_header(job, parts, updates->sketch);
+    if (header.slot_ms < cs_shape_oldest_slot(&parts->metadata.shape, job->now_us / 1000))
         return CS_OK;
-    cs_part *part = cs_parts_find(parts, &label);
-    if (part && part->label.version >= job->message->sequence) {
+    cs_part *part = cs_parts_find(parts, &header);
+    if (part && part->header.version >= job->message->sequence) {
         job->writer->tally->repeats++;
         return CS_OK;
     }
-    cs_status status = part && part->open ? CS_OK : open_part(named, &label, &part, error);
+    cs_status status = part && part->open ? CS_OK : open_part(named, &header, &part, error);
     if (status != CS_OK)
         return status;
-    label = next_label(job, part->label, &updates->batch);
-    status = cs_parts_replay(parts, part, &updates->batch, &label, error);
+    header = next_header(job, part->header, &updates->batch);
+    status = cs_parts_replay(parts, part, &updates->batch, &header, error);
     if (status == CS_OK)
         job->writer->tally->updates += updates->batch.count;
     return status;
@@ -86,12 +89,12 @@ static cs_status apply_share(const application *job, const sketch_share *updates
     registry *sketches = job->writer->sketches;
     uint64_t time_us = job->message->time_us;
     entry *named = registry_lookup(sketches, updates->sketch);
-    if (named && time_us <= named->parts.heading.marks.reset_us)
+    if (named && time_us <= named->parts.metadata.marks.reset_us)
         return CS_OK;
 
     /* A sketch dates from the message that creates it, so that a replay undoes no later delete. */
     cs_status status = CS_OK;
-    if (!named || !cs_heading_exists(&named->parts.heading))
+    if (!named || !cs_metadata_exists(&named->parts.metadata))
         status = registry_obtain(sketches, updates->sketch, time_us, &named, error);
     return status == CS_OK ? write_share(job, named, updates, error) : status;
 }

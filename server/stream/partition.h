@@ -1,13 +1,13 @@
 /*
  * A partition of a stream as the writer of parts.
  *
- * A part's label and counters are a function of the log alone:
+ * A part's header and counters are a function of the log alone:
  *
  *     id        a hash of the stream's name and creation time, the subject, the sketch and the slot
  *     slot      the one that holds the message's time
  *     birth     the time of its first message
  *     version   the sequence number of its last message
- *     run       a hash of the sequence number of its first message
+ *     incarnation       a hash of the sequence number of its first message
  *
  * A message is applied only above the part's version. So it is harmless to read it twice, on one
  * worker or on two, and a worker that began at a later message shows as a fork.
@@ -20,7 +20,7 @@
 #define SERVER_STREAM_PARTITION_H
 
 #include "server/base/tally.h"
-#include "server/store/registry.h"
+#include "server/state/registry.h"
 #include "server/stream/message.h"
 
 typedef struct partition_writer {

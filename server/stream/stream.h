@@ -11,7 +11,7 @@
 #ifndef SERVER_STREAM_STREAM_H
 #define SERVER_STREAM_STREAM_H
 
-#include "server/node.h"
+#include "server/node/node.h"
 
 /* Does nothing without --nats. It waits for no broker. Stop and free whether or not it succeeds. */
 cs_status stream_start(node *self, cs_error *error);

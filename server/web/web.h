@@ -2,7 +2,7 @@
 #ifndef SERVER_WEB_WEB_H
 #define SERVER_WEB_WEB_H
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 typedef struct web_asset {
     const char *path; /* "/", "/static/NAME" or "/openapi.json" */

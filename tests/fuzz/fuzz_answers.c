@@ -1,7 +1,7 @@
 /* Any bytes as a query string and as the body of a creation. What is answered must be JSON. */
-#include "common/update.h"
+#include "common/replica/update.h"
 #include "proto/answers/answers.h"
-#include "proto/json.h"
+#include "proto/text/json.h"
 
 #include <stdlib.h>
 
@@ -47,7 +47,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         abort();
 
     /* The input is the sketch's name and its one key, too. */
-    cs_writer writer = {.id = 1, .run = 2, .dice = 3};
+    cs_writer writer = {.id = 1, .incarnation = 2, .dice = 3};
     cs_parts parts;
     uint16_t key_size = (uint16_t)CS_MIN(size, CS_MAX_KEY_SIZE);
     cs_batch batch = {.count = size > 0, .sizes = &key_size, .text = {input.data, key_size}};

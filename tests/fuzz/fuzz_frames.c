@@ -4,7 +4,7 @@
  */
 #include "client/inbox.h"
 #include "client/replies.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <stdlib.h>
 

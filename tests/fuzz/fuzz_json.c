@@ -1,6 +1,6 @@
 /* Whatever json_parse accepts can be walked, and each item met on the way is itself valid JSON. */
-#include "common/text.h"
-#include "proto/json.h"
+#include "common/base/text.h"
+#include "proto/text/json.h"
 
 #include <stdlib.h>
 
@@ -17,9 +17,9 @@ static void check_conversions(json_value value)
     if (text.size > value.text.size || !cs_utf8_valid(text) ||
         json_string_equal(value, text) != (value.type == JSON_STRING))
         abort();
-    int64_t integer;
+    uint64_t integer;
     double number;
-    if (json_to_double(value, &number) && json_to_i64(value, &integer) && number != (double)integer)
+    if (json_to_double(value, &number) && json_to_u64(value, &integer) && number != (double)integer)
         abort();
     size_t size;
     if (json_to_bytes(value, out, value.text.size / 2, &size) && size > value.text.size / 2)

@@ -1,9 +1,9 @@
 /* Any line gives a valid update or a printable error, and an update can be written out again. Lines
  * that are taken as being like it decode alike. */
-#include "common/text.h"
-#include "proto/line_keys.h"
-#include "proto/names.h"
-#include "proto/scan.h"
+#include "common/base/text.h"
+#include "proto/lines/line_keys.h"
+#include "proto/text/names.h"
+#include "proto/text/scan.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -4,10 +4,10 @@
  * and opening must agree, and salvage must leave a store that works.
  */
 #include "server/base/memory.h"
-#include "server/store/table/datafile.h"
-#include "server/store/table/layout.h"
-#include "server/store/table/store.h"
-#include "tests/unit/store/sim_disk.h"
+#include "server/store/datafile.h"
+#include "server/store/layout.h"
+#include "server/store/store.h"
+#include "tests/unit/server/store/sim_disk.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* A stream's message means the same to a decoder that has read others as to a fresh one. */
-#include "proto/frame.h"
+#include "proto/binary/frame.h"
 #include "server/stream/message.h"
 
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* The input is a run of frames without their envelopes: a type, then the payload as a string. */
-#include "proto/peer.h"
+#include "proto/binary/peer.h"
 #include "tests/fuzz/merging.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -15,17 +15,17 @@ static void take(cs_parts *parts, const frame *in, cs_sender sender)
     if (peer_read_message(in, &message, NULL) != CS_OK)
         return;
     if ((in->type == FRAME_OFFER || in->type == FRAME_PART) &&
-        (!is_affordable(&message.heading.shape) ||
-         cs_merge_heading(parts, &message.heading, sender, NULL) != CS_OK))
+        (!is_affordable(&message.metadata.shape) ||
+         cs_merge_metadata(parts, &message.metadata, sender, NULL) != CS_OK))
         return;
 
     cs_verdict verdict;
-    cs_label label;
+    cs_part_header header;
     if (in->type == FRAME_PART && sender != CS_FROM_UPSTREAM)
-        cs_merge_part(parts, &message.image, &message.heading.shape, now_ms, &verdict, NULL);
+        cs_merge_part(parts, &message.encoded, &message.metadata.shape, now_ms, &verdict, NULL);
     while ((in->type == FRAME_OFFER || in->type == FRAME_ANSWER) &&
-           peer_next_label(&message.labels, &verdict, &label))
-        cs_merge_judge(parts, &label, now_ms);
+           peer_next_header(&message.headers, &verdict, &header))
+        cs_merge_judge(parts, &header, now_ms);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -2,7 +2,7 @@
  * The first line holds options, as in "format=csv&key=user", and the rest is the input. The reader
  * must say the same of it whole, in small feeds, and behind gzip's checksum.
  */
-#include "tests/unit/input/transcript.h"
+#include "tests/unit/proto/records/transcript.h"
 
 #include <zlib.h>
 

@@ -12,7 +12,7 @@ enum {
 };
 
 /* Into a sketch of its own shape, then after a reset, then into one of half the width. */
-static void merge(const cs_export *file)
+static void merge(const cs_file *file)
 {
     uint64_t now_ms = file->time_ms % (UINT64_C(1) << 42);
     for (int trial = 0; trial < 3; trial++) {
@@ -26,8 +26,8 @@ static void merge(const cs_export *file)
         cs_parts_create(&parts, &shape, 1);
         if (trial == 1)
             cs_parts_reset(&parts, now_ms * 1000);
-        if (cs_merge_export(&parts, file, now_ms, &merged, NULL) == CS_OK) {
-            require(cs_merge_export(&parts, file, now_ms, &merged, NULL) == CS_OK);
+        if (cs_merge_file(&parts, file, now_ms, &merged, NULL) == CS_OK) {
+            require(cs_merge_file(&parts, file, now_ms, &merged, NULL) == CS_OK);
             require(merged.taken == 0);
         }
         cs_merge_weighted(&parts, file, trial - 1, now_ms * 1000, NULL);
@@ -38,10 +38,10 @@ static void merge(const cs_export *file)
 
 static void try_file(cs_span bytes)
 {
-    cs_export file;
-    if (sketch_file_read(bytes, &file, NULL) == CS_OK && is_affordable(&file.shape))
+    cs_file file;
+    if (cs_file_read(bytes, &file, NULL) == CS_OK && is_affordable(&file.shape))
         merge(&file);
-    sketch_file_free(&file);
+    cs_file_free(&file);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

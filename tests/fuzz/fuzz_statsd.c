@@ -1,6 +1,6 @@
 /* The dice may move a StatsD line's delta by one, and change nothing else. */
-#include "proto/scan.h"
-#include "proto/statsd.h"
+#include "proto/lines/statsd.h"
+#include "proto/text/scan.h"
 
 #include <stdlib.h>
 

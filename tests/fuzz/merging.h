@@ -2,8 +2,8 @@
 #ifndef TESTS_FUZZ_MERGING_H
 #define TESTS_FUZZ_MERGING_H
 
-#include "common/view.h"
-#include "proto/sketch_file.h"
+#include "common/replica/file.h"
+#include "common/replica/view.h"
 
 #include <stdlib.h>
 
@@ -22,7 +22,7 @@ static inline void require(bool condition)
 /* Whatever was merged must survive an update, an export and a load with the same counters. */
 static inline void check_round_trip(cs_parts *parts, uint64_t now_ms)
 {
-    if (!cs_heading_exists(&parts->heading))
+    if (!cs_metadata_exists(&parts->metadata))
         return;
     cs_parts_update(parts, &(cs_batch){.count = 1, .integers = (uint64_t[]){7}}, now_ms * 1000,
                     NULL);
@@ -36,8 +36,8 @@ static inline void check_round_trip(cs_parts *parts, uint64_t now_ms)
     cs_parts copy;
     cs_view again;
     cs_parts_init(&copy, cs_span_of("copy"), &writer);
-    require(sketch_file_put(&bytes, parts, now_ms, NULL) == CS_OK);
-    require(sketch_file_load(cs_buf_span(&bytes), &copy, &now_ms, NULL) == CS_OK);
+    require(cs_file_put(&bytes, parts, now_ms, NULL) == CS_OK);
+    require(cs_file_load(cs_buf_span(&bytes), &copy, &now_ms, NULL) == CS_OK);
     require(cs_view_open(&copy, CS_ALL_TIME, &again, NULL) == CS_OK);
     require(memcmp(view.sum->counters, again.sum->counters,
                    cs_params_cells(&view.sum->params) * sizeof(int64_t)) == 0);

@@ -7,8 +7,8 @@
 #include "client/cli/bench/verify.h"
 #include "client/cli/daemon.h"
 #include "client/cli/terminal.h"
-#include "client/clock.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "io/clock.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -152,9 +152,9 @@ static cs_status on_each_carrier(bench *run, carrier_step *step, cs_error *error
 static cs_status await_datagrams(bench *run, uint64_t *end_ns, cs_error *error)
 {
     bench_report *report = &run->report;
-    for (*end_ns = monotonic_ns(); report->applied < report->sent;) {
+    for (*end_ns = clock_steady_ns(); report->applied < report->sent;) {
         uint64_t total;
-        uint64_t now_ns = monotonic_ns();
+        uint64_t now_ns = clock_steady_ns();
         if (count_updates(run, &total, error) != CS_OK)
             return error->status;
         if (total > run->updates_before + report->applied) {
@@ -163,17 +163,17 @@ static cs_status await_datagrams(bench *run, uint64_t *end_ns, cs_error *error)
         } else if (now_ns - *end_ns > SETTLED_NS) {
             break;
         }
-        sleep_until_ns(now_ns + SETTLE_POLL_NS);
+        clock_sleep_until_ns(now_ns + SETTLE_POLL_NS);
     }
     return CS_OK;
 }
 
 static cs_status send_load(bench *run, cs_error *error)
 {
-    const uint64_t start_ns = monotonic_ns();
+    const uint64_t start_ns = clock_steady_ns();
     for (turn at = {0}; workload_next(&run->load, &at);) {
         if (run->rate)
-            sleep_until_ns(start_ns + (uint64_t)((double)at.sent * 1e9 / (double)run->rate));
+            clock_sleep_until_ns(start_ns + (uint64_t)((double)at.sent * 1e9 / (double)run->rate));
         carrier *line = &run->carriers[(at.number - 1) % run->connections];
         if (run->way->put(line, &run->load, &at, error) != CS_OK)
             return error->status;
@@ -184,7 +184,7 @@ static cs_status send_load(bench *run, cs_error *error)
     if (status == CS_OK && run->way->finish) {
         status = on_each_carrier(run, run->way->finish, error);
         run->report.applied = run->report.sent;
-        end_ns = monotonic_ns();
+        end_ns = clock_steady_ns();
     } else if (status == CS_OK) {
         status = await_datagrams(run, &end_ns, error);
     }

@@ -1,7 +1,7 @@
 #include "client/cli/bench/probe.h"
 
-#include "client/clock.h"
-#include "common/error.h"
+#include "common/base/error.h"
+#include "io/clock.h"
 
 #include <stdlib.h>
 
@@ -18,12 +18,12 @@ static bool time_query(probe *timer, size_t kind)
 {
     cs_estimate answer;
     cs_error *error = &timer->failure;
-    uint64_t start_ns = monotonic_ns();
+    uint64_t start_ns = clock_steady_ns();
     cs_status status =
         kind == 0
             ? skc_f2(timer->client, timer->sketch, NULL, confidence, &answer, error)
             : skc_count(timer->client, timer->sketch, NULL, "1", 1, confidence, &answer, error);
-    cs_buf_put_u64(&timer->times_ns[kind], monotonic_ns() - start_ns);
+    cs_buf_put_u64(&timer->times_ns[kind], clock_steady_ns() - start_ns);
     if (status == CS_OK && timer->times_ns[kind].failed)
         status = cs_fail_memory(error);
     return status == CS_OK;
@@ -67,7 +67,7 @@ static void *ask_until_stopped(void *context)
     for (size_t i = 0; i < MAX_LOADED_SAMPLES && !timer->stopping; i++) {
         if (!time_query(timer, i % PROBE_KINDS))
             break;
-        sleep_until_ns(monotonic_ns() + PAUSE_NS);
+        clock_sleep_until_ns(clock_steady_ns() + PAUSE_NS);
     }
     return NULL;
 }

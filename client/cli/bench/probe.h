@@ -4,7 +4,7 @@
 
 #include <sketchclient.h>
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

@@ -1,7 +1,7 @@
 #include "client/cli/bench/transport.h"
 
 #include "client/client.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 #include <poll.h>
 
@@ -32,9 +32,9 @@ static cs_status binary_finish(carrier *line, cs_error *error)
 
 static cs_status await(carrier *line, short events, cs_error *error)
 {
-    patience *wait = &line->client->talk.wait;
-    patience_renew(wait);
-    if (!patience_poll(wait, line->link.fd, events, UINT64_MAX))
+    deadline *wait = &line->client->talk.wait;
+    deadline_renew(wait);
+    if (!deadline_poll(wait, line->link.fd, events, UINT64_MAX))
         return cs_fail(error, CS_TIMEOUT, "the daemon did not answer in time");
     return CS_OK;
 }
@@ -43,7 +43,7 @@ static cs_status lines_open(carrier *line, cs_error *error)
 {
     session *talk = &line->client->talk;
     session_disconnect(talk);
-    patience_renew(&talk->wait);
+    deadline_renew(&talk->wait);
     cs_status status = channel_open_tcp(&line->link, &talk->server, &talk->wait, error);
     if (status == CS_OK && talk->tls)
         status = channel_secure(&line->link, talk->tls, talk->server.host, &talk->wait, error);

@@ -1,7 +1,7 @@
 #include "client/cli/bench/verify.h"
 
 #include "client/cli/local.h"
-#include "common/view.h"
+#include "common/replica/view.h"
 
 static cs_status compare_sum(const workload *load, size_t index, const cs_sketch *actual,
                              cs_error *error)

@@ -1,7 +1,7 @@
 #include "client/cli/bench/workload.h"
 
 #include "client/cli/feed.h"
-#include "common/hash.h"
+#include "common/hash/hash.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -6,8 +6,8 @@
 #define CLIENT_CLI_BENCH_WORKLOAD_H
 
 #include "client/cli/command.h"
-#include "common/batch.h"
-#include "proto/names.h"
+#include "common/sketch/batch.h"
+#include "proto/text/names.h"
 
 typedef char sketch_name[NAME_MAX_SIZE + 1];
 

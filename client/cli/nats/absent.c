@@ -1,5 +1,5 @@
 /* Stands in for the publisher in a build without libnats. */
-#include "client/cli/nats/publisher.h"
+#include "client/cli/publisher.h"
 
 cs_status publisher_open(feed *reading, cs_error *error)
 {

@@ -1,8 +1,8 @@
 /* A sketch is linear, so any batch may go to any partition. They take turns. */
-#include "client/cli/nats/publisher.h"
+#include "client/cli/publisher.h"
 
 #include "client/cli/nats/window.h"
-#include "proto/frame.h"
+#include "proto/binary/frame.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 #include "client/cli/nats/window.h"
 
-#include "client/clock.h"
-#include "common/text.h"
-#include "proto/json.h"
+#include "common/base/text.h"
+#include "io/clock.h"
+#include "proto/text/json.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -64,7 +64,7 @@ static flight *flight_of(window *out, uint64_t number)
 
 static void expect_answer(window *out)
 {
-    out->resend_ms = monotonic_ms() + BROKER_PATIENCE_MS;
+    out->resend_ms = clock_steady_ms() + BROKER_TIMEOUT_MS;
     out->refused = false;
 }
 
@@ -77,7 +77,7 @@ static cs_status give_up(const window *out, cs_error *error)
 static void retry_soon(window *out)
 {
     out->refused = true;
-    uint64_t soon_ms = monotonic_ms() + RETRY_MS;
+    uint64_t soon_ms = clock_steady_ms() + RETRY_MS;
     out->resend_ms = CS_MIN(out->resend_ms, soon_ms);
 }
 
@@ -167,7 +167,7 @@ static cs_status take_unheard(window *out, cs_error *error)
     snprintf(question, sizeof question, "{\"subject\":\"%s\"}", subject);
     natsMsg *reply = NULL;
     natsConnection_RequestString(&reply, out->connection, "$JS.API.STREAM.NAMES", question,
-                                 BROKER_PATIENCE_MS);
+                                 BROKER_TIMEOUT_MS);
     json_value body = reply ? body_of(reply) : (json_value){0};
     bool none = json_get(body, "error").type == JSON_ABSENT &&
                 cs_span_is(json_get(body, "total").text, "0");
@@ -199,16 +199,16 @@ static cs_status listen_briefly(window *out, cs_error *error)
 static cs_status await_oldest(window *out, cs_error *error)
 {
     uint64_t awaited = out->oldest;
-    uint64_t deadline_ms = monotonic_ms() + out->timeout_ms;
+    uint64_t due_ms = clock_steady_ms() + out->timeout_ms;
     for (;;) {
         cs_status status = listen_briefly(out, error);
         if (status != CS_OK || out->oldest != awaited)
             return status;
-        if (out->waiting(out->context) || monotonic_ms() >= deadline_ms)
+        if (out->waiting(out->context) || clock_steady_ms() >= due_ms)
             return cs_fail(error, CS_TIMEOUT, "no acknowledgement came in time%s%s",
                            out->trouble.status ? ": " : "",
                            out->trouble.status ? out->trouble.message : "");
-        if (monotonic_ms() >= out->resend_ms && resend(out, error) != CS_OK)
+        if (clock_steady_ms() >= out->resend_ms && resend(out, error) != CS_OK)
             return error->status;
     }
 }

@@ -7,7 +7,7 @@
 #ifndef CLIENT_CLI_NATS_WINDOW_H
 #define CLIENT_CLI_NATS_WINDOW_H
 
-#include "proto/broker/broker.h"
+#include "io/broker/broker.h"
 
 enum {
     WINDOW_SIZE = 16

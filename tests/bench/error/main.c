@@ -5,8 +5,8 @@
  * is proven to stay under with probability "confidence". Each seed's stream is sketched once, at
  * the largest width: shrinking is exact, so halving it gives the sketch of every other.
  */
-#include "common/confidence.h"
-#include "tests/unit/estimate/streams.h"
+#include "common/estimate/confidence.h"
+#include "tests/unit/common/estimate/streams.h"
 
 #include <math.h>
 #include <stdbool.h>

@@ -4,7 +4,7 @@
  */
 #include "tests/bench/kernels/baselines.h"
 
-#include "common/kernels/field.h"
+#include "common/hash/field.h"
 
 enum {
     USUAL_DEPTH = 5

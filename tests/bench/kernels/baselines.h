@@ -2,7 +2,8 @@
 #ifndef TESTS_BENCH_KERNELS_BASELINES_H
 #define TESTS_BENCH_KERNELS_BASELINES_H
 
-#include "common/hash.h"
+#include "common/hash/hash.h"
+#include "common/sketch/batch.h"
 
 /* The paper's loop: one polynomial a row, by Horner's rule, split two for one. */
 void paper_add(const cs_hash *hash, const cs_batch *batch, int64_t *counters);

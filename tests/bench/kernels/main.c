@@ -6,7 +6,7 @@
  * checked. The kernels are timed through cs_sketch_apply, as a user meets them. FILE has a key a
  * line, to stand in for the made-up words.
  */
-#include "common/sketch.h"
+#include "common/sketch/sketch.h"
 #include "tests/bench/kernels/baselines.h"
 #include "tests/bench/kernels/workload.h"
 

@@ -1,6 +1,6 @@
 #include "tests/bench/kernels/workload.h"
 
-#include "common/hash.h"
+#include "common/hash/hash.h"
 
 #include <math.h>
 #include <stdio.h>

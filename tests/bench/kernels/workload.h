@@ -2,7 +2,7 @@
 #ifndef TESTS_BENCH_KERNELS_WORKLOAD_H
 #define TESTS_BENCH_KERNELS_WORKLOAD_H
 
-#include "common/batch.h"
+#include "common/sketch/batch.h"
 
 typedef enum key_kind {
     UNIFORM, /* random 64-bit integers */

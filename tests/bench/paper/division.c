@@ -9,8 +9,8 @@
  * The dividends are drawn from a pool that fits in cache, in an order too long for a branch
  * predictor to learn.
  */
-#include "common/hash.h"
-#include "common/words.h"
+#include "common/arith/words.h"
+#include "common/hash/hash.h"
 #include "tests/bench/paper/paper.h"
 
 #include <gmp.h>

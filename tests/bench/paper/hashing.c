@@ -7,8 +7,8 @@
  *                   k (k - 1) / 2 key lengths below them, which is what makes a large k slow
  *   carryless       in GF(2^32) or GF(2^64), with the paper's polynomials; on x86-64 only
  */
-#include "common/hash.h"
-#include "common/words.h"
+#include "common/arith/words.h"
+#include "common/hash/hash.h"
 #include "tests/bench/paper/paper.h"
 
 #include <gmp.h>

@@ -2,10 +2,10 @@
  * bench_store NEW_DIRECTORY: a lone commit beside the disk's own sync, and the cost of a million
  * small records.
  */
-#include "server/base/clock.h"
+#include "io/clock.h"
 #include "server/base/memory.h"
-#include "server/store/table/datafile.h"
-#include "server/store/table/store.h"
+#include "server/store/datafile.h"
+#include "server/store/store.h"
 
 #include <malloc.h>
 #include <stdio.h>

@@ -4,8 +4,8 @@
  * It is as little as libnats can do: no acknowledgements, no look at a message, and a second
  * request always waiting at the broker.
  */
-#include "common/text.h"
-#include "proto/broker/broker.h"
+#include "common/base/text.h"
+#include "io/broker/broker.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -16,7 +16,7 @@
 enum {
     PULL_SIZE = 4 << 20,
     MAX_PULL_MESSAGES = 16384,
-    PATIENCE_MS = 30000
+    TIMEOUT_MS = 30000
 };
 
 static void check(natsStatus status)
@@ -61,7 +61,7 @@ static void discard(natsConnection *connection, const char *stream, uint64_t cou
         for (; asked <= taken + batch; asked += batch)
             check(natsConnection_PublishRequestString(connection, subject, INBOX, request));
         natsMsg *message = NULL;
-        check(natsSubscription_NextMsg(&message, inbox, PATIENCE_MS));
+        check(natsSubscription_NextMsg(&message, inbox, TIMEOUT_MS));
         check(natsMsg_GetReply(message) ? NATS_OK : NATS_PROTOCOL_ERROR);
         natsMsg_Destroy(message);
     }

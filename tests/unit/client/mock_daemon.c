@@ -1,6 +1,6 @@
 #include "tests/unit/client/mock_daemon.h"
 
-#include "proto/frame.h"
+#include "proto/binary/frame.h"
 
 #include <arpa/inet.h>
 #include <netinet/tcp.h>

@@ -1,6 +1,6 @@
 /* Every allocation under libsketchclient's public API fails in turn. A call must then say so, and
  * the client must go on to deliver exactly the updates that it took. */
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 #include "tests/unit/client/mock_daemon.h"
 #include "tests/unit/failing_alloc.h"
 #include "tests/unit/unit.h"

@@ -1,0 +1,174 @@
+#include "common/base/bytes.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    FIRST_CAPACITY = 256
+};
+
+void cs_buf_free(cs_buf *buf)
+{
+    free(buf->data);
+    *buf = (cs_buf){0};
+}
+
+static bool grow(cs_buf *buf, size_t size)
+{
+    if (size > SIZE_MAX / 4 - buf->size)
+        return false;
+    size_t capacity = CS_MAX(buf->size + size, 2 * buf->capacity);
+    capacity = CS_MAX(capacity, FIRST_CAPACITY);
+    char *data = realloc(buf->data, capacity);
+    if (!data)
+        return false;
+    buf->data = data;
+    buf->capacity = capacity;
+    return true;
+}
+
+char *cs_buf_reserve(cs_buf *buf, size_t size)
+{
+    if (!buf->failed && (!buf->data || size > buf->capacity - buf->size))
+        buf->failed = !grow(buf, size);
+    return buf->failed ? NULL : buf->data + buf->size;
+}
+
+void cs_buf_consume(cs_buf *buf, size_t size)
+{
+    if (size == 0)
+        return;
+    buf->size -= size;
+    memmove(buf->data, buf->data + size, buf->size);
+}
+
+void cs_buf_put(cs_buf *buf, const void *data, size_t size)
+{
+    char *room = size ? cs_buf_reserve(buf, size) : NULL;
+    if (!room)
+        return;
+    memcpy(room, data, size);
+    buf->size += size;
+}
+
+void cs_buf_put_u8(cs_buf *buf, uint8_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+void cs_buf_put_u16(cs_buf *buf, uint16_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+void cs_buf_put_u32(cs_buf *buf, uint32_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+void cs_buf_put_u64(cs_buf *buf, uint64_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+void cs_buf_put_string(cs_buf *buf, cs_span text)
+{
+    if (text.size > UINT16_MAX)
+        buf->failed = true;
+    cs_buf_put_u16(buf, (uint16_t)text.size);
+    cs_buf_put(buf, text.data, text.size);
+}
+
+void cs_buf_printf(cs_buf *buf, const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    int size = vsnprintf(NULL, 0, format, values);
+    va_end(values);
+    if (size < 0)
+        buf->failed = true;
+    char *room = cs_buf_reserve(buf, (size_t)size + 1);
+    if (!room)
+        return;
+    va_start(values, format);
+    buf->size += (size_t)vsnprintf(room, (size_t)size + 1, format, values);
+    va_end(values);
+}
+
+cs_blob *cs_blob_new(cs_span bytes)
+{
+    cs_blob *blob = malloc(sizeof *blob + bytes.size);
+    if (!blob)
+        return NULL;
+    blob->owners = 1;
+    blob->size = bytes.size;
+    if (bytes.size)
+        memcpy(blob->data, bytes.data, bytes.size);
+    return blob;
+}
+
+cs_blob *cs_blob_share(cs_blob *blob)
+{
+    blob->owners++;
+    return blob;
+}
+
+void cs_blob_release(cs_blob *blob)
+{
+    if (blob && --blob->owners == 0)
+        free(blob);
+}
+
+cs_span cs_read(cs_reader *reader, size_t size)
+{
+    if (reader->failed || size > reader->rest.size) {
+        reader->failed = true;
+        return (cs_span){"", 0};
+    }
+    cs_span bytes = {reader->rest.data, size};
+    reader->rest = cs_span_skip(reader->rest, size);
+    return bytes;
+}
+
+void cs_read_into(cs_reader *reader, void *out, size_t size)
+{
+    cs_span bytes = cs_read(reader, size);
+    if (reader->failed)
+        memset(out, 0, size);
+    else
+        memcpy(out, bytes.data, size);
+}
+
+uint8_t cs_read_u8(cs_reader *reader)
+{
+    uint8_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+uint16_t cs_read_u16(cs_reader *reader)
+{
+    uint16_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+uint32_t cs_read_u32(cs_reader *reader)
+{
+    uint32_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+uint64_t cs_read_u64(cs_reader *reader)
+{
+    uint64_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+cs_span cs_read_string(cs_reader *reader)
+{
+    return cs_read(reader, cs_read_u16(reader));
+}

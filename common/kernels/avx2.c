@@ -1,7 +1,0 @@
-/* The kernel for AVX2 with FMA: four keys to a vector, summed in doubles. */
-#include "common/kernels/lanes256.h"
-
-#include "common/kernels/doubles.h"
-#include "common/kernels/vector.h"
-
-const cs_kernel cs_kernel_avx2 = {.name = "avx2", .prepare = prepare, .add = add};

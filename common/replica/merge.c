@@ -1,0 +1,200 @@
+#include "common/replica/merge.h"
+
+#include "common/replica/view.h"
+#include "common/sketch/packed.h"
+
+#include <stdlib.h>
+
+/* Whether a side's sketch outlives the later of the two sides' deletes. */
+static bool survives(const cs_metadata *side, const cs_metadata *other)
+{
+    return cs_metadata_exists(side) && side->marks.alive_us > other->marks.deleted_us;
+}
+
+bool cs_merge_creates(const cs_parts *parts, const cs_metadata *theirs, cs_sender sender)
+{
+    const cs_metadata *ours = &parts->metadata;
+    return sender != CS_FROM_UPSTREAM && survives(theirs, ours) && !survives(ours, theirs);
+}
+
+static cs_status check_shapes(const cs_shape *ours, const cs_shape *theirs, cs_sender sender,
+                              cs_error *error)
+{
+    if (sender == CS_FROM_UPSTREAM)
+        return cs_shape_check_merge(ours, theirs, true, error);
+    return cs_shape_check_merge(theirs, ours, sender == CS_FROM_DOWNSTREAM, error);
+}
+
+cs_status cs_merge_metadata(cs_parts *parts, const cs_metadata *theirs, cs_sender sender,
+                            cs_error *error)
+{
+    const cs_metadata *ours = &parts->metadata;
+    if (survives(ours, theirs) && survives(theirs, ours)) {
+        cs_status status = check_shapes(&ours->shape, &theirs->shape, sender, error);
+        if (status != CS_OK)
+            return status;
+    }
+
+    cs_metadata merged = *ours;
+    if (cs_merge_creates(parts, theirs, sender))
+        merged.shape = theirs->shape;
+    if (sender != CS_FROM_UPSTREAM)
+        merged.marks.alive_us = CS_MAX(ours->marks.alive_us, theirs->marks.alive_us);
+    merged.marks.reset_us = CS_MAX(ours->marks.reset_us, theirs->marks.reset_us);
+    merged.marks.deleted_us = CS_MAX(ours->marks.deleted_us, theirs->marks.deleted_us);
+    if (memcmp(&merged.marks, &ours->marks, sizeof merged.marks) != 0)
+        cs_parts_set_metadata(parts, &merged);
+    return CS_OK;
+}
+
+static cs_verdict compare_versions(const cs_part *held, const cs_part_header *offered)
+{
+    if (!held)
+        return CS_WANTED;
+    if (cs_headers_fork(&held->header, offered))
+        return CS_FORKED;
+    if (offered->version == held->header.version)
+        return CS_HELD;
+    return offered->version > held->header.version ? CS_WANTED : CS_BEHIND;
+}
+
+cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, uint64_t now_ms)
+{
+    const cs_metadata *metadata = &parts->metadata;
+    if (!cs_metadata_exists(metadata) || header->born_us <= metadata->marks.reset_us)
+        return CS_HELD;
+    if (header->slot_ms < cs_shape_oldest_slot(&metadata->shape, now_ms))
+        return CS_EXPIRED;
+
+    cs_part *held = cs_parts_find(parts, header);
+    cs_verdict verdict = compare_versions(held, header);
+    cs_writer *writer = parts->writer;
+    bool own = header->writer == cs_parts_writer(parts, writer->id);
+    if (own && (verdict == CS_WANTED || verdict == CS_FORKED) && writer->observe)
+        writer->observe(parts, CS_PART_CONTESTED, held, NULL);
+    return verdict;
+}
+
+/* A copy of an encoding for this sketch: under `header`, and in its size. */
+static cs_status adapt(const cs_parts *parts, const cs_encoded *encoded,
+                       const cs_part_header *header, const cs_shape *shape, cs_blob **blob,
+                       cs_encoded *adapted, cs_error *error)
+{
+    const cs_shape *own = &parts->metadata.shape;
+    cs_status status =
+        cs_encoded_convert(encoded, header, &shape->params, &own->params, blob, error);
+    if (status != CS_OK)
+        return status;
+    if (cs_params_cells(&shape->params) != cs_params_cells(&own->params))
+        return cs_encoded_read(cs_blob_span(*blob), own, adapted, error);
+    *adapted = cs_encoded_of(*blob);
+    adapted->bound = encoded->bound;
+    return CS_OK;
+}
+
+cs_status cs_merge_part(cs_parts *parts, const cs_encoded *encoded, const cs_shape *shape,
+                        uint64_t now_ms, cs_verdict *verdict, cs_error *error)
+{
+    *verdict = cs_merge_judge(parts, &encoded->header, now_ms);
+    if (*verdict != CS_WANTED)
+        return CS_OK;
+    cs_blob *blob = NULL;
+    cs_encoded adapted;
+    cs_status status = cs_shape_check_merge(shape, &parts->metadata.shape, true, error);
+    if (status == CS_OK)
+        status = adapt(parts, encoded, &encoded->header, shape, &blob, &adapted, error);
+    if (status == CS_OK)
+        status = cs_parts_put(parts, blob, &adapted, error);
+    cs_blob_release(blob);
+    return status;
+}
+
+/* The header under which a file's part enters a sketch with this mark. */
+static cs_part_header past_mark(cs_part_header header, uint64_t mark_us)
+{
+    if (header.born_us <= mark_us) {
+        header.id = (cs_part_id){cs_mix(mark_us, header.id.low), cs_mix(mark_us, header.id.high)};
+        header.writer = cs_mix(mark_us, header.writer);
+        header.born_us = mark_us + 1;
+    }
+    return header;
+}
+
+/* The parts of a file that are to be taken, made ready before any of them is. */
+typedef struct plan {
+    cs_blob **blobs;
+    cs_encoded *encodings;
+    cs_merged merged;
+} plan;
+
+static cs_status plan_part(cs_parts *parts, const cs_file *file, const cs_encoded *encoded,
+                           uint64_t now_ms, plan *ready, cs_error *error)
+{
+    cs_part_header header = past_mark(encoded->header, parts->metadata.marks.reset_us);
+    cs_verdict verdict = cs_merge_judge(parts, &header, now_ms);
+    if (verdict == CS_FORKED)
+        return cs_fail(error, CS_CONFLICT,
+                       "a part has forked: the file and the sketch hold different histories of "
+                       "it, from a data directory that was copied or restored");
+    if (verdict != CS_WANTED) {
+        ++*(verdict == CS_EXPIRED ? &ready->merged.expired : &ready->merged.held);
+        return CS_OK;
+    }
+    size_t at = ready->merged.taken++;
+    return adapt(parts, encoded, &header, &file->shape, &ready->blobs[at], &ready->encodings[at],
+                 error);
+}
+
+cs_status cs_merge_file(cs_parts *parts, const cs_file *file, uint64_t now_ms, cs_merged *merged,
+                        cs_error *error)
+{
+    plan ready = {.blobs = calloc(file->count + 1, sizeof(cs_blob *)),
+                  .encodings = calloc(file->count + 1, sizeof(cs_encoded))};
+    cs_status status = ready.blobs && ready.encodings
+                           ? cs_shape_check_merge(&file->shape, &parts->metadata.shape, true, error)
+                           : cs_fail_memory(error);
+    for (size_t i = 0; status == CS_OK && i < file->count; i++)
+        status = plan_part(parts, file, &file->encodings[i], now_ms, &ready, error);
+    if (status == CS_OK && ready.merged.taken > 0)
+        status = cs_parts_check_sum(parts, ready.encodings, ready.merged.taken, error);
+    for (size_t i = 0; i < ready.merged.taken; i++) {
+        if (status == CS_OK)
+            status = cs_parts_put(parts, ready.blobs[i], &ready.encodings[i], error);
+        cs_blob_release(ready.blobs[i]);
+    }
+    free(ready.blobs);
+    free(ready.encodings);
+    *merged = ready.merged;
+    return status;
+}
+
+static cs_status sum_file(const cs_file *file, cs_sketch *sum, cs_error *error)
+{
+    for (size_t i = 0; i < file->count; i++)
+        if (!cs_packed_add(sum, file->encodings[i].counters, &file->shape.params))
+            return cs_fail(error, CS_OVERFLOW, "the sum of the file's parts overflows a counter");
+    cs_sketch_measure(sum);
+    for (size_t i = 0; i < file->count; i++)
+        cs_encoded_nominate(&file->encodings[i], sum);
+    return CS_OK;
+}
+
+cs_status cs_merge_weighted(cs_parts *parts, const cs_file *file, int64_t weight, uint64_t now_us,
+                            cs_error *error)
+{
+    const cs_params *params = &parts->metadata.shape.params;
+    uint64_t updates = 0;
+    for (size_t i = 0; i < file->count; i++)
+        updates += file->encodings[i].header.updates;
+
+    cs_sketch *sum = NULL;
+    cs_status status = cs_params_check_shrink(&file->shape.params, params, error);
+    if (status == CS_OK)
+        status = cs_sketch_new(params, &sum, error);
+    if (status == CS_OK)
+        status = sum_file(file, sum, error);
+    if (status == CS_OK)
+        status = cs_parts_add(parts, sum, weight, updates, now_us, error);
+    cs_sketch_free(sum);
+    return status;
+}

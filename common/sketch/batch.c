@@ -1,0 +1,137 @@
+#include "common/sketch/batch.h"
+
+#include "common/hash/hash.h"
+
+/* Whether `size` more bytes fit. Unlike a plain buffer, a column outlives a failure to grow. */
+static inline bool has_room(cs_buf *column, size_t size)
+{
+    if (size <= column->capacity - column->size || cs_buf_reserve(column, size))
+        return true;
+    column->failed = false;
+    return false;
+}
+
+static inline void append(cs_buf *column, const void *data, size_t size)
+{
+    memcpy(column->data + column->size, data, size);
+    column->size += size;
+}
+
+static inline bool needs_deltas(const cs_batcher *batcher, int64_t delta)
+{
+    return delta != 1 || batcher->deltas.size > 0;
+}
+
+static inline bool has_room_for_deltas(cs_batcher *batcher, size_t count, int64_t delta)
+{
+    size_t size = (batcher->count + count) * sizeof delta;
+    return !needs_deltas(batcher, delta) || has_room(&batcher->deltas, size - batcher->deltas.size);
+}
+
+/* Completes so many updates, whose keys have been appended. */
+static inline void append_deltas(cs_batcher *batcher, size_t count, int64_t delta)
+{
+    if (needs_deltas(batcher, delta)) {
+        while (batcher->deltas.size < batcher->count * sizeof delta)
+            append(&batcher->deltas, &(int64_t){1}, sizeof delta);
+        for (size_t i = 0; i < count; i++)
+            append(&batcher->deltas, &delta, sizeof delta);
+    }
+    batcher->count += count;
+}
+
+static inline void append_text(cs_batcher *batcher, cs_span key)
+{
+    append(&batcher->sizes, &(uint16_t){(uint16_t)key.size}, sizeof(uint16_t));
+    append(&batcher->text, key.data, key.size);
+}
+
+static void spell_integers(cs_batcher *batcher)
+{
+    const cs_unaligned_u64 *integers = (const cs_unaligned_u64 *)batcher->integers.data;
+    char digits[CS_DECIMAL_SIZE];
+    for (size_t i = 0; i < batcher->count; i++)
+        append_text(batcher, cs_key_spell(integers[i], digits));
+    batcher->integers.size = 0;
+}
+
+static inline bool add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
+                             int64_t delta)
+{
+    size_t integer_count = batcher->integers.size / sizeof(uint64_t);
+    if (!has_room(&batcher->sizes, (integer_count + count) * sizeof *sizes) ||
+        !has_room(&batcher->text, integer_count * CS_DECIMAL_SIZE + text.size) ||
+        !has_room_for_deltas(batcher, count, delta))
+        return false;
+    if (integer_count > 0)
+        spell_integers(batcher);
+    append(&batcher->sizes, sizes, count * sizeof *sizes);
+    append(&batcher->text, text.data, text.size);
+    append_deltas(batcher, count, delta);
+    return true;
+}
+
+bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
+{
+    return add_texts(batcher, &(uint16_t){(uint16_t)key.size}, 1, key, delta);
+}
+
+bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
+                          int64_t delta)
+{
+    return add_texts(batcher, sizes, count, text, delta);
+}
+
+bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta)
+{
+    if (batcher->sizes.size > 0) {
+        char digits[CS_DECIMAL_SIZE];
+        return cs_batcher_add(batcher, cs_key_spell(key, digits), delta);
+    }
+    if (!has_room(&batcher->integers, sizeof key) || !has_room_for_deltas(batcher, 1, delta))
+        return false;
+    append(&batcher->integers, &key, sizeof key);
+    append_deltas(batcher, 1, delta);
+    return true;
+}
+
+static const void *column_or_null(const cs_buf *column)
+{
+    return column->size > 0 ? column->data : NULL;
+}
+
+cs_batch cs_batcher_batch(const cs_batcher *batcher)
+{
+    return (cs_batch){
+        .count = batcher->count,
+        .integers = column_or_null(&batcher->integers),
+        .sizes = column_or_null(&batcher->sizes),
+        .text = cs_buf_span(&batcher->text),
+        .deltas = column_or_null(&batcher->deltas),
+    };
+}
+
+void cs_batcher_clear(cs_batcher *batcher)
+{
+    batcher->count = 0;
+    batcher->integers.size = batcher->sizes.size = batcher->text.size = batcher->deltas.size = 0;
+}
+
+void cs_batcher_free(cs_batcher *batcher)
+{
+    cs_buf_free(&batcher->integers);
+    cs_buf_free(&batcher->sizes);
+    cs_buf_free(&batcher->text);
+    cs_buf_free(&batcher->deltas);
+    batcher->count = 0;
+}
+
+uint64_t cs_batch_weight(const cs_batch *batch)
+{
+    if (!batch->deltas)
+        return batch->count;
+    unsigned __int128 weight = 0;
+    for (size_t i = 0; i < batch->count; i++)
+        weight += cs_magnitude(batch->deltas[i]);
+    return (uint64_t)CS_MIN(weight, UINT64_MAX);
+}

@@ -1,0 +1,36 @@
+/* Where lines and batches from the listen port, by TCP or UDP, reach the sketches. */
+#ifndef SERVER_LISTEN_INGEST_H
+#define SERVER_LISTEN_INGEST_H
+
+#include "proto/binary/frame.h"
+#include "proto/lines/lines.h"
+#include "server/node/node.h"
+
+/* Applies a batch, if changes can be stored, and counts its updates. */
+cs_status ingest_batch(node *self, transport via, cs_span sketch, const cs_batch *batch,
+                       cs_error *error);
+
+/* A sender of lines, and what became of them. */
+typedef struct line_source {
+    node *self;
+    transport via;
+    uint64_t line_number; /* of the last line */
+    uint64_t applied;
+    void (*reject)(struct line_source *source, uint64_t line_number, const cs_error *why);
+} line_source;
+
+/*
+ * Takes the source's next line, and perhaps more like it off `rest`, which follows its LF. Updates
+ * to one sketch gather into a batch, which all sources share: call ingest_flush before returning to
+ * the loop.
+ */
+line_kind ingest_line(line_source *source, cs_span line, cs_span *rest);
+void ingest_flush(line_source *source);
+
+/* Counts the source's last line as bad. */
+void ingest_reject(line_source *source, const cs_error *why);
+
+/* Whether input opens with a request that a web page can make a browser send. */
+bool ingest_from_browser(cs_span first_line);
+
+#endif

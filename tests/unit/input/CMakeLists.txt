@@ -1,8 +1,0 @@
-unit_test(names sketchd_proto)
-unit_test(lines sketchd_proto)
-unit_test(line_keys sketchd_proto)
-unit_test(json sketchd_proto)
-if(TARGET sketchd_records)
-    find_package(ZLIB REQUIRED)
-    unit_test(records sketchd_records ZLIB::ZLIB)
-endif()

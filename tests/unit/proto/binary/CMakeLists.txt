@@ -1,0 +1,1 @@
+unit_test(frame sketchd_proto)

@@ -1,0 +1,2 @@
+unit_test(json sketchd_proto)
+unit_test(names sketchd_proto)
