@@ -5,4 +5,5 @@ need_unit_test_packages dict-gcide redis-server
 need_python tests/bench/requirements.txt
 configure build -DSKETCHD_TESTS=ON
 compile build >&2
-SKETCHD_BUILD=$PWD/build exec python3 tests/bench/bench.py "$@"
+bash scripts/release.sh
+SKETCHD_BUILD=$PWD/build exec .venv/bin/python3 tests/bench/bench.py "$@"

@@ -16,6 +16,7 @@ installing=$!
 # A newer compiler's new warning should stop CI, and not a user.
 configure build -DSKETCHD_TESTS=ON -DSKETCHD_WERROR="${CI-false}"
 compile build
+bash scripts/release.sh
 wait "$installing"
 
 if (($# == 0)); then
