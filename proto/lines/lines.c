@@ -46,8 +46,12 @@ static line_kind decode_spaced(line_decoder *decoder, cs_span rest)
     if (scan_for(rest, '\t') < rest.size)
         return line_fail(decoder, "a line with a tab is split on tabs, so a tab must follow the "
                                   "sketch name");
+    bool like_statsd = statsd_resembles(scan_trim(rest));
     decoder->key = scan_word(&rest);
     cs_span delta = scan_word(&rest);
+    decoder->ambiguous = like_statsd && delta.size == 0;
+    if (like_statsd && delta.size > 0 && !cs_parse_i64(delta, &decoder->delta))
+        return line_fail(decoder, "the line looks like StatsD, whose names cannot hold a space");
     if (scan_word(&rest).size > 0)
         return line_fail(decoder, "too many fields for SKETCH KEY [DELTA]; separate them with "
                                   "tabs if the key has spaces");
@@ -134,6 +138,8 @@ static line_kind decode_common(line_decoder *decoder, cs_span line)
     decoder->sketch = scan_take(&rest, size);
     if (scan_accept(&rest, " ")) {
         decoder->key = scan_take(&rest, scan_either(rest, ' ', '\t'));
+        if (scan_for(decoder->key, '|') < decoder->key.size)
+            return LINE_BAD;
         bool whole =
             rest.size == 0 || (scan_accept(&rest, " ") && cs_parse_i64(rest, &decoder->delta));
         return whole && decoder->key.size > 0 ? check_key(decoder) : LINE_BAD;
@@ -151,6 +157,16 @@ line_kind line_decode(line_decoder *decoder, cs_span line)
     if (line.size > 0 && line.data[line.size - 1] == '\r')
         line.size--;
     decoder->delta = 1;
+    decoder->ambiguous = false;
     line_kind kind = decode_common(decoder, line);
     return kind != LINE_BAD ? kind : decode_rare(decoder, line);
+}
+
+const char *line_explain_ambiguity(line_decoder *decoder)
+{
+    cs_error_set(&decoder->error, CS_INVALID,
+                 "a StatsD name cannot hold a space (use a tab if this is meant): counted the key "
+                 "\"%s\" in sketch %s",
+                 CS_SHOW(decoder->key), CS_SHOW(decoder->sketch));
+    return decoder->error.message;
 }

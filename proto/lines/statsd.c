@@ -269,12 +269,40 @@ static line_kind decode_samples(line_decoder *decoder, metric *m)
     return address_counter(decoder, m) == LINE_BAD ? LINE_BAD : round_sum(decoder, m);
 }
 
+/* The type of the first sample. */
+static cs_span first_type(cs_span line)
+{
+    scan_field(&line, '|');
+    return scan_take(&line, scan_either(line, '|', ':'));
+}
+
+bool statsd_resembles(cs_span text)
+{
+    cs_span type = first_type(cs_span_skip(text, scan_for(text, ':')));
+    return cs_span_is(type, "c") || cs_span_is(type, "s") || counts_nothing(type);
+}
+
+/* No counter's value is empty, so `::` belongs to its name. In a set it may open an address. */
+static size_t find_name_end(cs_span line, size_t colon)
+{
+    cs_span rest = cs_span_skip(line, colon);
+    size_t end = colon;
+    while (scan_accept(&rest, "::")) {
+        scan_take(&rest, scan_either(rest, ':', '|'));
+        end = line.size - rest.size;
+    }
+    bool longer = end > colon && scan_accept(&rest, ":") && cs_span_is(first_type(rest), "c");
+    return longer ? end : colon;
+}
+
 line_kind statsd_decode(line_decoder *decoder, cs_span line, size_t colon)
 {
+    line = scan_trim(line);
+    colon = find_name_end(line, colon);
     metric m;
     cs_span head = {line.data, colon};
     m.name = scan_field(&head, ',');
-    m.rest = cs_span_skip(scan_trim(line), colon + 1);
+    m.rest = cs_span_skip(line, colon + 1);
     m.tags[0] = (tag_list){head, '='};
     m.tag_list_count = head.size > 0;
     m.whole = m.fraction = 0;

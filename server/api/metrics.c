@@ -39,6 +39,8 @@ static void expose_traffic(exposition *page, const call *c)
         {"errors_total", offsetof(transport_tally, errors), "Lines, frames and requests refused."},
         {"ignored_lines_total", offsetof(transport_tally, ignored),
          "StatsD lines of a type that counts nothing."},
+        {"ambiguous_lines_total", offsetof(transport_tally, ambiguous),
+         "Lines counted as SKETCH KEY that look like StatsD with a space in the name."},
         {"repeats_total", offsetof(transport_tally, repeats),
          "Batches and requests acknowledged again, and not applied."},
         {"connections", offsetof(transport_tally, connections), "Open connections."},

@@ -16,6 +16,7 @@ typedef struct transport_tally {
     uint64_t updates;             /* applied */
     uint64_t errors;              /* lines, frames and requests refused */
     uint64_t ignored;             /* StatsD lines that count nothing */
+    uint64_t ambiguous;           /* plain lines that look like StatsD */
     uint64_t repeats;             /* batches and requests acknowledged again, and not applied */
     uint64_t connections;         /* open now */
     uint64_t refused_connections; /* at the limit */

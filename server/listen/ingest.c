@@ -2,6 +2,7 @@
 
 #include "io/clock.h"
 #include "proto/lines/line_keys.h"
+#include "server/base/log.h"
 #include "server/base/random.h"
 
 /* Consecutive lines for one sketch. */
@@ -115,6 +116,10 @@ line_kind ingest_line(line_source *source, cs_span line, cs_span *rest)
         return LINE_BAD;
     }
     line_kind kind = line_decode(&decoder, line);
+    if (kind == LINE_UPDATE && decoder.ambiguous) {
+        source->self->traffic[source->via].ambiguous++;
+        log_warning("%s", line_explain_ambiguity(&decoder));
+    }
     if (kind == LINE_UPDATE)
         gather(source, line, rest);
     else if (kind == LINE_BAD)

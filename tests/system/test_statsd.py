@@ -172,6 +172,17 @@ def test_each_line_counts_after_a_bad_one_and_with_no_final_newline(daemon, tran
     assert_holds(daemon, expected)
 
 
+@pytest.mark.parametrize("transport", TRANSPORTS)
+def test_a_name_with_a_space_is_a_plain_line_with_a_warning(daemon, transport):
+    lines = ["page views:1|c"] * 5 + ["page size:3|g", "page\tmeant:1|c", "a.B::C.count:2|c"]
+    send(daemon, transport, "\n".join(lines))
+    await_tallies(daemon, transport, updates=8)
+    assert tally(daemon, "ambiguous_lines", transport) == 6
+    assert 'the key "views:1|c" in sketch page' in daemon.log
+    page = {"views:1|c": 5, "size:3|g": 1, "meant:1|c": 1}
+    assert_holds(daemon, {"page": page, "statsd": {"a.B::C.count": 2}})
+
+
 def test_sync_and_the_end_of_input_are_answered(daemon):
     with daemon.connect() as connection, connection.makefile() as answers:
         connection.sendall(b"s a\ns a 1.5\nload:1|g\ns a 2\nSYNC\n")

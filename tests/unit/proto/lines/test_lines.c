@@ -42,6 +42,11 @@ static const struct {
     {"hits:1|c|T1|#b,a:2,,a|e:x", "statsd", "hits|#a,a:2,b", 1},
     {"hits,z=1,b=x=y:1|c|#c:3", "statsd", "hits|#b:x=y,c:3,z:1", 1},
     {"hits:1|c|#", "statsd", "hits", 1},
+    {"app.Jobs::Mailer.count:1|c", "statsd", "app.Jobs::Mailer.count", 1},
+    {"A::B::C,env=x:1:2|c|@0.5", "statsd", "A::B::C|#env:x", 6},
+    {"jobs,key=A::B:1|c", "jobs", "A::B", 1},
+    {"ips:::1:2|s", "ips", "::1:2", 1},
+    {"conn.db1:5432:1|c", "statsd", "conn.db1", 5433},
     {"n:1|c:2|c", "statsd", "n", 3},
     {"n:1:2:4|c|@0.5", "statsd", "n", 14},
     {"n:1|c|@0.1:200|ms:2|c", "statsd", "n", 12},
@@ -80,6 +85,10 @@ static const char *const refusals[][2] = {
     {"n:a|s:b|s", "line of its own"},
     {"n:|c", "not a number"},
     {"n:1:|c", "not a number"},
+    {"n::1|c", "not a number"},
+    {"n:1::2:3|c", "not a number"},
+    {"A::B:1|c|#key:a", "sketch name"},
+    {"my page views:1|c", "looks like StatsD"},
     {"n:nan|c", "not a number"},
     {"n:1|c|@0", "sample rate"},
     {"n:1|c|@1.5", "sample rate"},
@@ -110,6 +119,19 @@ START_TEST(tells_the_lines_that_are_no_updates)
     ck_assert_int_eq(decode("SYNC "), LINE_SYNC);
     ck_assert_int_eq(decode("@AUTH a:b|c \r"), LINE_AUTH);
     ck_assert(cs_span_is(decoder.key, "a:b|c"));
+}
+END_TEST
+
+START_TEST(flags_a_plain_line_that_looks_like_statsd)
+{
+    static const char *const doubtful[] = {"page views:1|c", "free memory:3.5|g|#a:b\r",
+                                           "all users:alice|s", "a b,x=y:1|ms|@0.1 "};
+    static const char *const clear[] = {
+        "page\tviews:1|c", "page views:1|c 1", "s a:b|cat", "s a|c:1", "s a:1", "s:New York|s"};
+    for (size_t i = 0; i < CS_COUNT_OF(doubtful); i++)
+        ck_assert(decode(doubtful[i]) == LINE_UPDATE && decoder.ambiguous);
+    for (size_t i = 0; i < CS_COUNT_OF(clear); i++)
+        ck_assert(decode(clear[i]) == LINE_UPDATE && !decoder.ambiguous);
 }
 END_TEST
 
@@ -182,6 +204,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, reads_updates, 0, CS_COUNT_OF(updates));
     tcase_add_loop_test(tests, names_the_cause_of_a_bad_line, 0, CS_COUNT_OF(refusals));
     tcase_add_test(tests, tells_the_lines_that_are_no_updates);
+    tcase_add_test(tests, flags_a_plain_line_that_looks_like_statsd);
     tcase_add_test(tests, never_quotes_a_token);
     tcase_add_test(tests, keys_end_at_1024_bytes);
     tcase_add_loop_test(tests, rounds_without_bias, 0, CS_COUNT_OF(fractions));
