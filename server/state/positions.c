@@ -59,7 +59,7 @@ void positions_stage(positions *known)
         if (!held->unsaved)
             continue;
         cs_buf value = {0};
-        cs_buf_put_u64(&value, held->at.created_us);
+        cs_buf_put_u64(&value, held->at.identity);
         cs_buf_put_u64(&value, held->at.sequence);
         cs_buf_put_u64(&value, held->at.floor);
         cs_buf_put_u64(&value, held->at.latest_sequence);
@@ -76,7 +76,7 @@ static cs_status load(void *context, cs_span key, cs_blob *const *chain, size_t 
 {
     position *at = &add(context, cs_span_skip(key, 1))->at;
     cs_reader value = record_reader(chain, length);
-    at->created_us = cs_read_u64(&value);
+    at->identity = cs_read_u64(&value);
     at->sequence = cs_read_u64(&value);
     at->floor = cs_read_u64(&value);
     at->latest_sequence = cs_read_u64(&value);

@@ -6,9 +6,9 @@
 
 /* A place in a stream, as seen through one subject filter. Zeroed, it has seen no stream. */
 typedef struct position {
-    uint64_t created_us; /* of the stream: with the name, its identity */
-    uint64_t sequence;   /* every message up to here is applied, or else is no later than `floor` */
-    uint64_t floor;      /* messages up to here may have been trimmed before they were read */
+    uint64_t identity; /* of the stream: its creation time in µs, as the workers first knew it */
+    uint64_t sequence; /* every message up to here is applied, or else is no later than `floor` */
+    uint64_t floor;    /* messages up to here may have been trimmed before they were read */
 
     /* The furthest message ever read, by which the log is known again. */
     uint64_t latest_sequence;

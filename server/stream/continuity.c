@@ -10,13 +10,13 @@ enum {
  * settings. A log that holds messages from before the position is the same one nonetheless. */
 static bool is_same_log(const position *at, const stream_extent *log)
 {
-    return log->created_us == at->created_us ||
+    return log->created_us == at->identity ||
            (log->first_us != 0 && log->first_us <= at->latest_us);
 }
 
 static cs_status adopt(position *at, const stream_extent *log, bool accept_loss, cs_error *error)
 {
-    if (!accept_loss && at->created_us != 0)
+    if (!accept_loss && at->identity != 0)
         return cs_fail(error, CS_CONFLICT,
                        "the stream was recreated after message %" PRIu64
                        "; --accept-stream-loss adds the new one to the counts of the old",
@@ -26,7 +26,7 @@ static cs_status adopt(position *at, const stream_extent *log, bool accept_loss,
                        "the stream holds messages from before its creation, so other workers may "
                        "have counted them under another identity; --accept-stream-loss counts "
                        "them anyway");
-    *at = (position){.created_us = log->created_us};
+    *at = (position){.identity = log->created_us};
     return CS_OK;
 }
 

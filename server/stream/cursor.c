@@ -226,7 +226,7 @@ static cs_status vouch(const pull *round, cs_error *error)
     if (status != CS_OK || round->passed_over == 0)
         return status;
     return continuity_bridge(&round->out->start, &log, round->passed_over,
-                             reading->accept_loss || reading->at.created_us == 0, error);
+                             reading->accept_loss || reading->at.identity == 0, error);
 }
 
 cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)

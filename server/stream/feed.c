@@ -11,7 +11,7 @@ enum {
     RETRY_MS = 100
 };
 
-_Static_assert(sizeof((feed *)NULL)->name <= STORE_MAX_KEY_SIZE, "it goes into a record's key");
+_Static_assert((size_t)FEED_NAME_SIZE <= STORE_MAX_KEY_SIZE, "it goes into a record's key");
 
 static void note_problem(feed *source, const cs_error *what)
 {
@@ -31,7 +31,7 @@ static void note_breaks(feed *source, const delivery *stretch)
 {
     const position *from = &source->at;
     const position *to = &stretch->start;
-    bool recreated = from->created_us != 0 && to->created_us != from->created_us;
+    bool recreated = from->identity != 0 && to->identity != from->identity;
     bool trimmed = to->floor > (recreated ? 0 : from->floor);
     if (recreated)
         log_warning("stream %s: it was recreated, and is read from its start", source->name);

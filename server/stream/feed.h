@@ -1,16 +1,19 @@
-/* One subject filter's messages on the loop: from the fetcher into the sketches, a turn at a time.
- */
+/* One subject filter's messages on the loop: from the fetcher to the sketches, a turn at a time. */
 #ifndef SERVER_STREAM_FEED_H
 #define SERVER_STREAM_FEED_H
 
+#include "server/node/node.h"
 #include "server/stream/fetcher.h"
 #include "server/stream/partition.h"
-#include "server/stream/stream.h"
+#include "server/stream/report.h"
+
+enum {
+    FEED_NAME_SIZE = 2 * (BROKER_MAX_SUBJECT_SIZE + 1)
+};
 
 typedef struct feed {
     node *self;
-    char name[2 * BROKER_MAX_SUBJECT_SIZE +
-              2]; /* of its position: the stream, a space, the filter */
+    char name[FEED_NAME_SIZE]; /* of its position: the stream, a space, the filter */
     fetcher *thread;
     uv_async_t ready;
     uv_timer_t retry;

@@ -16,7 +16,7 @@ typedef struct application {
 static uint64_t id_half(const application *job, cs_span sketch, uint64_t slot_ms, uint64_t half)
 {
     const cs_span names[] = {cs_span_of(job->writer->stream), job->message->subject, sketch};
-    uint64_t hash = cs_mix(cs_mix(half, job->at->created_us), slot_ms);
+    uint64_t hash = cs_mix(cs_mix(half, job->at->identity), slot_ms);
     for (size_t i = 0; i < CS_COUNT_OF(names); i++)
         hash = cs_mix(hash, cs_key_id(names[i], hash));
     return hash;
@@ -33,7 +33,7 @@ static cs_part_header first_header(const application *job, const cs_parts *parts
         .born_us = job->message->time_us};
 }
 
-/* A part that may have missed messages starts a new incarnation, which parts it from any copy that
+/* A part that may have missed messages starts a new incarnation, and so forks from any copy that
  * did not miss the very same. */
 static cs_part_header next_header(const application *job, cs_part_header header,
                                   const cs_batch *batch)

@@ -3,11 +3,11 @@
  *
  * A part's header and counters are a function of the log alone:
  *
- *     id        a hash of the stream's name and creation time, the subject, the sketch and the slot
- *     slot      the one that holds the message's time
- *     birth     the time of its first message
- *     version   the sequence number of its last message
- *     incarnation       a hash of the sequence number of its first message
+ *     id            a hash of the stream's name and identity, the subject, the sketch and the slot
+ *     slot          the one that holds the message's time
+ *     birth         the time of its first message
+ *     version       the sequence number of its last message
+ *     incarnation   a hash of the sequence number of its first message
  *
  * A message is applied only above the part's version. So it is harmless to read it twice, on one
  * worker or on two, and a worker that began at a later message shows as a fork.

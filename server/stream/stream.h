@@ -12,6 +12,7 @@
 #define SERVER_STREAM_STREAM_H
 
 #include "server/node/node.h"
+#include "server/stream/report.h"
 
 /* Does nothing without --nats. It waits for no broker. Stop and free whether or not it succeeds. */
 cs_status stream_start(node *self, cs_error *error);
@@ -21,19 +22,6 @@ void stream_stop(node *self);
 
 /* After the loop has ended. */
 void stream_free(node *self);
-
-typedef struct feed_report {
-    const char *stream;
-    const char *filter;
-    bool connected;
-    const cs_error *problem; /* why nothing is being applied, or NULL */
-    uint64_t sequence;
-    uint64_t lag_messages; /* as of the last fetch */
-    uint64_t lag_ms;       /* the age of the position, while messages wait or may be waiting */
-    uint64_t messages;
-    uint64_t received_bytes;
-    uint64_t breaks; /* times that it went on past messages which it may have missed */
-} feed_report;
 
 /* Describes one filter's feed. False past the last. */
 bool stream_report(const node *self, size_t index, feed_report *report);

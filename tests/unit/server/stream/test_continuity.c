@@ -4,9 +4,9 @@
 #define SECONDS(count) ((count)*UINT64_C(1000000))
 
 static const position reached = {
-    .created_us = SECONDS(100), .sequence = 9, .latest_sequence = 7, .latest_us = SECONDS(200)};
+    .identity = SECONDS(100), .sequence = 9, .latest_sequence = 7, .latest_us = SECONDS(200)};
 static const position unstarted;
-static const position renewed = {.created_us = SECONDS(300)};
+static const position renewed = {.identity = SECONDS(300)};
 
 static const struct {
     const position *from;

@@ -28,7 +28,7 @@ typedef struct worker {
 static position position_of(const worker *self)
 {
     position at = positions_get(&self->node.all.streams, "S >");
-    at.created_us = START_US;
+    at.identity = START_US;
     return at;
 }
 
