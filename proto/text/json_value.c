@@ -11,27 +11,8 @@
 #include <stdlib.h>
 
 enum {
-    HIGH_SURROGATE = 0xD800,
-    LOW_SURROGATE = 0xDC00,
-    SURROGATE_MASK = 0xFC00,
     MAX_NUMBER_SIZE = 400 /* the largest double has 309 digits */
 };
-
-json_type json_type_of(char first)
-{
-    switch (first) {
-    case '"':
-        return JSON_STRING;
-    case '[':
-        return JSON_ARRAY;
-    case '{':
-        return JSON_OBJECT;
-    case 'n':
-        return JSON_NULL;
-    default:
-        return first == 't' || first == 'f' ? JSON_BOOLEAN : JSON_NUMBER;
-    }
-}
 
 const char *json_type_name(json_type type)
 {
@@ -41,47 +22,6 @@ const char *json_type_name(json_type type)
         [JSON_OBJECT] = "an object",
     };
     return names[type];
-}
-
-/* The offset of `byte` in `alphabet`, or -1. */
-static int index_in(const char *alphabet, char byte)
-{
-    const char *found = byte ? strchr(alphabet, byte) : NULL;
-    return found ? (int)(found - alphabet) : -1;
-}
-
-static bool accept_code_unit(cs_span *rest, uint32_t *unit)
-{
-    if (!scan_accept(rest, "\\u") || rest->size < 4)
-        return false;
-    cs_span digits = scan_take(rest, 4);
-    *unit = 0;
-    for (size_t i = 0; i < digits.size; i++) {
-        int digit = index_in("0123456789abcdefABCDEF", digits.data[i]);
-        if (digit < 0)
-            return false;
-        *unit = *unit * 16 + (uint32_t)(digit < 16 ? digit : digit - 6);
-    }
-    return true;
-}
-
-size_t json_read_escape(cs_span text, uint32_t *code)
-{
-    int simple = text.size < 2 ? -1 : index_in("\"\\/bfnrt", text.data[1]);
-    if (simple >= 0) {
-        *code = (uint8_t) "\"\\/\b\f\n\r\t"[simple];
-        return 2;
-    }
-    cs_span rest = text;
-    if (!accept_code_unit(&rest, code) || (*code & SURROGATE_MASK) == LOW_SURROGATE)
-        return 0;
-    if ((*code & SURROGATE_MASK) == HIGH_SURROGATE) {
-        uint32_t low;
-        if (!accept_code_unit(&rest, &low) || (low & SURROGATE_MASK) != LOW_SURROGATE)
-            return 0;
-        *code = 0x10000 + ((*code - HIGH_SURROGATE) << 10) + (low - LOW_SURROGATE);
-    }
-    return text.size - rest.size;
 }
 
 /* The offset just past the string that opens at `at`. */
@@ -238,7 +178,8 @@ static bool add_base64_digit(base64_decoder *decoder, char byte)
 {
     if (byte == '=')
         return ++decoder->padding <= decoder->bit_count / 2;
-    int digit = index_in("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/", byte);
+    int digit =
+        scan_index_in("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/", byte);
     if (digit < 0 || decoder->padding > 0)
         return false;
     decoder->bits = decoder->bits << 6 | (uint32_t)digit;

@@ -64,6 +64,13 @@ SCAN_INLINE size_t scan_for(cs_span text, char byte)
     return scan_either(text, byte, byte);
 }
 
+/* The offset of `byte` in `alphabet`, or -1. */
+static inline int scan_index_in(const char *alphabet, char byte)
+{
+    const char *found = byte ? strchr(alphabet, byte) : NULL;
+    return found ? (int)(found - alphabet) : -1;
+}
+
 /* Removes the first `size` bytes from `rest` and returns them. */
 static inline cs_span scan_take(cs_span *rest, size_t size)
 {
