@@ -3,18 +3,13 @@
  * their meaning, so the words are read twice: to find the command, and then in earnest. That, and
  * its habit of accepting abbreviations that a later option would break, rule out getopt_long.
  */
-#include "client/cli/command.h"
-#include "client/cli/files.h"
+#include "client/cli/arguments.h"
+
+#include "client/cli/commands.h"
 #include "client/cli/spelling.h"
 #include "common/base/text.h"
-#include "proto/answers/document.h"
-#include "proto/text/names.h"
 
 #include <ctype.h>
-#include <inttypes.h>
-#include <math.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 typedef struct scanner {
@@ -37,9 +32,9 @@ static bool is_option(const char *text)
 
 static bool takes_value(cs_span name)
 {
-    option_id id = option_find(name, UINT64_MAX);
+    option_id id = option_find(name, ALL_OPTIONS);
     if (id != OPTION_COUNT)
-        return option_table[id].value != NULL;
+        return option_list[id].value != NULL;
     const records_option *other = records_option_find(name);
     return other && other->value;
 }
@@ -79,7 +74,7 @@ static cs_status fail_unknown(invocation *call, cs_span name, option_set allowed
     nearest guess = nearest_to(name);
     for (option_id id = 0; id < OPTION_COUNT; id++)
         if (allowed & OPTION(id))
-            nearest_consider(&guess, option_table[id].name);
+            nearest_consider(&guess, option_list[id].name);
     for (size_t i = 0; (allowed & RECORD_OPTIONS) && records_option_at(i); i++)
         nearest_consider(&guess, records_option_at(i)->name);
     if (cs_span_is(name, "token"))
@@ -119,7 +114,7 @@ static cs_status take_variable(invocation *call, option_id id, cs_error *error)
 {
     static const char *const yes[] = {"1", "true", "yes", "on"};
     static const char *const no[] = {"0", "false", "no", "off"};
-    const option *about = &option_table[id];
+    const option *about = &option_list[id];
     const char *value = about->variable ? getenv(about->variable) : NULL;
     if (has_option(call, id) || !value || !*value || (!about->value && is_among(value, no)))
         return CS_OK;
@@ -150,13 +145,13 @@ static cs_status find_command(invocation *call, char **words, cs_error *error)
         if (next.operand)
             return command_find(call, next.operand, &call->command, error);
         /* Whether an unknown option has a value is unknown too, so what follows is in doubt. */
-        if (option_find(next.name, UINT64_MAX) == OPTION_COUNT && !records_option_find(next.name))
-            return fail_unknown(call, next.name, UINT64_MAX, error);
+        if (option_find(next.name, ALL_OPTIONS) == OPTION_COUNT && !records_option_find(next.name))
+            return fail_unknown(call, next.name, ALL_OPTIONS, error);
     }
     return CS_OK;
 }
 
-cs_status invocation_parse(invocation *call, int argc, char **argv, cs_error *error)
+cs_status arguments_parse(invocation *call, int argc, char **argv, cs_error *error)
 {
     char **words = argv + (argc > 0);
     *call = (invocation){.records = records_options_default(RECORDS_FLAGS)};
@@ -174,84 +169,4 @@ cs_status invocation_parse(invocation *call, int argc, char **argv, cs_error *er
     for (option_id id = 0; status == CS_OK && id < OPTION_COUNT; id++)
         status = take_variable(call, id, error);
     return status == CS_OK ? check_operands(call, error) : status;
-}
-
-cs_status blame_call(invocation *call, cs_status status)
-{
-    if (status == CS_INVALID)
-        call->wrong_call = true;
-    return status;
-}
-
-cs_status check_name(invocation *call, cs_error *error)
-{
-    const char *name = call->operands[0];
-    if (has_sketch_suffix(name))
-        return fail_call(call, error,
-                         "%s takes the name of a sketch on the daemon, and '%s' names a file",
-                         call->command->name, CS_SHOW(cs_span_of(name)));
-    return blame_call(call, name_check(cs_span_of(name), error));
-}
-
-void give_hint(invocation *call, const char *format, ...)
-{
-    va_list values;
-    va_start(values, format);
-    vsnprintf(call->hint, sizeof call->hint, format, values);
-    va_end(values);
-}
-
-cs_status option_u64(invocation *call, option_id id, uint64_t least, uint64_t most, uint64_t *value,
-                     cs_error *error)
-{
-    if (!has_option(call, id))
-        return CS_OK;
-    cs_span text = cs_span_of(call->values[id]);
-    if (cs_parse_u64(text, value) && *value >= least && *value <= most)
-        return CS_OK;
-    return fail_call(call, error,
-                     "--%s must be an integer from %" PRIu64 " to %" PRIu64 ", not '%s'",
-                     option_table[id].name, least, most, CS_SHOW(text));
-}
-
-cs_status option_real(invocation *call, option_id id, double *value, cs_error *error)
-{
-    if (!has_option(call, id))
-        return CS_OK;
-    char *end;
-    *value = strtod(call->values[id], &end);
-    if (*end == '\0' && isfinite(*value) && *value > 0)
-        return CS_OK;
-    return fail_call(call, error, "--%s must be a number above 0, not '%s'", option_table[id].name,
-                     CS_SHOW(cs_span_of(call->values[id])));
-}
-
-cs_status option_duration(invocation *call, option_id id, uint64_t *value_ms, cs_error *error)
-{
-    if (!has_option(call, id))
-        return CS_OK;
-    if (duration_parse(cs_span_of(call->values[id]), value_ms, error) != CS_OK)
-        return fail_call(call, error, "--%s: %s", option_table[id].name, error->message);
-    if (*value_ms == 0)
-        return fail_call(call, error, "--%s must be longer than 0", option_table[id].name);
-    return CS_OK;
-}
-
-cs_status option_shape(invocation *call, cs_buf *body, cs_error *error)
-{
-    document shape;
-    branch members = document_begin(&shape);
-    cs_status status = CS_OK;
-    for (option_id id = OPT_WIDTH; status == CS_OK && id <= OPT_SLOTS; id++) {
-        double real = 0;
-        if (!has_option(call, id))
-            continue;
-        if (id == OPT_EPSILON || id == OPT_DELTA) {
-            status = option_real(call, id, &real, error);
-            branch_real(members, option_table[id].name, real);
-        } else { /* the API reads quoted integers too, and says what is wrong with them */
-            branch_text(members, option_table[id].name, cs_span_of(call->values[id]));
-        }
-    }
-    return document_conclude(&shape, status, body, error);
 }

@@ -17,17 +17,11 @@ typedef struct command {
     const char *operands; /* as in the usage line */
     size_t min_operands;
     size_t max_operands;
-    option_set options; /* besides the global ones */
-    command_function *run;
+    option_set options;    /* besides the global ones */
+    command_function *run; /* NULL for help, which stands above the list of commands */
     const char *summary;
     const char *examples; /* whole lines */
 } command;
-
-/* The commands in the order of the help, then NULL. */
-const command *command_at(size_t index);
-
-/* An unknown name is a wrong call, with the nearest command for a hint. */
-cs_status command_find(invocation *call, const char *name, const command **found, cs_error *error);
 
 struct invocation {
     const command *command; /* NULL if none was named */
@@ -42,9 +36,6 @@ struct invocation {
     bool wrong_call;    /* the failure is the command line's, so the exit status is 2 */
     char hint[320];     /* shown after a failure, unless empty */
 };
-
-/* Reads argv, which it reorders and goes on pointing into, and then the environment. */
-cs_status invocation_parse(invocation *call, int argc, char **argv, cs_error *error);
 
 #define fail_call(call, error, ...) \
     ((call)->wrong_call = true, cs_fail(error, CS_INVALID, __VA_ARGS__))
@@ -75,9 +66,6 @@ command_function run_send, run_build;                                   /* send.
 command_function run_create, run_list, run_info, run_reset, run_delete; /* manage.c */
 command_function run_f2, run_count, run_top, run_compare, run_history;  /* query.c */
 command_function run_export, run_merge;                                 /* transfer.c */
-command_function run_watch, run_peers, run_bench, run_help;             /* a file each */
-
-/* The overview, or the help of one command. */
-void print_help(const command *about);
+command_function run_watch, run_peers, run_bench;                       /* a file each */
 
 #endif

@@ -1,4 +1,5 @@
-#include "client/cli/command.h"
+#include "client/cli/commands.h"
+
 #include "client/cli/spelling.h"
 #include "common/base/text.h"
 
@@ -69,7 +70,7 @@ static const command commands[] = {
      "sketchctl bench load --updates 100000000 --zipf 1.1 --verify\n"
      "sketchctl bench load words.txt --transport lines\n"
      "sketchctl bench load --sketches 100 --connections 100 --queries 1000\n"},
-    {"help", "[COMMAND]", 0, 1, 0, run_help, "Show a command's options and examples",
+    {"help", "[COMMAND]", 0, 1, 0, NULL, "Show a command's options and examples",
      "sketchctl help send\n"},
 };
 

@@ -1,4 +1,4 @@
-#include "client/cli/table.h"
+#include "client/cli/grid.h"
 
 #include "common/base/text.h"
 
@@ -17,28 +17,28 @@ static size_t width_of(const char *text)
     return width;
 }
 
-void table_add_styled(table *grid, cs_span text, text_style look)
+void grid_add_styled(grid *out, cs_span text, text_style look)
 {
-    cs_buf_put_u8(&grid->cells, (uint8_t)look);
+    cs_buf_put_u8(&out->cells, (uint8_t)look);
     size_t capacity = 4 * text.size + 8; /* enough for all of it, escaped */
-    char *room = cs_buf_reserve(&grid->cells, capacity);
+    char *room = cs_buf_reserve(&out->cells, capacity);
     if (!room)
         return;
-    grid->cells.size += strlen(cs_escape(room, capacity, text)) + 1;
-    size_t *width = &grid->widths[grid->count++ % strlen(grid->layout)];
+    out->cells.size += strlen(cs_escape(room, capacity, text)) + 1;
+    size_t *width = &out->widths[out->count++ % strlen(out->layout)];
     *width = CS_MAX(*width, width_of(room));
 }
 
-void table_add(table *grid, const char *text)
+void grid_add(grid *out, const char *text)
 {
-    table_add_styled(grid, cs_span_of(text), STYLE_PLAIN);
+    grid_add_styled(out, cs_span_of(text), STYLE_PLAIN);
 }
 
-void table_titles(table *grid, const char *titles)
+void grid_titles(grid *out, const char *titles)
 {
     while (*titles) {
         cs_span title = {titles, strcspn(titles, " ")};
-        table_add_styled(grid, cs_span_is(title, "_") ? cs_span_of("") : title, STYLE_BOLD);
+        grid_add_styled(out, cs_span_is(title, "_") ? cs_span_of("") : title, STYLE_BOLD);
         titles += title.size + (titles[title.size] == ' ');
     }
 }
@@ -55,35 +55,35 @@ static spelled spell_number(json_value number, double (*round_whole)(double))
     return spell_real(value, round_whole);
 }
 
-void table_add_json(table *grid, json_value value)
+void grid_add_json(grid *out, json_value value)
 {
     char room[CS_MAX_KEY_SIZE];
     if (value.type == JSON_NUMBER) {
-        table_add(grid, spell_number(value, round).text);
+        grid_add(out, spell_number(value, round).text);
     } else if (value.type == JSON_NULL || value.type == JSON_ABSENT) {
-        table_add(grid, "-");
+        grid_add(out, "-");
     } else {
         size_t size = json_unescape(value, room, sizeof room);
-        table_add_styled(grid, (cs_span){room, CS_MIN(size, sizeof room)}, STYLE_PLAIN);
+        grid_add_styled(out, (cs_span){room, CS_MIN(size, sizeof room)}, STYLE_PLAIN);
     }
 }
 
-void table_add_estimate(table *grid, json_value object)
+void grid_add_estimate(grid *out, json_value object)
 {
     json_value low = json_get(object, "low");
     json_value high = json_get(object, "high");
-    table_add_json(grid, json_get(object, "estimate"));
-    table_add(grid, low.type == JSON_NUMBER ? spell_number(low, floor).text : "-inf");
-    table_add(grid, high.type == JSON_NUMBER ? spell_number(high, ceil).text : "inf");
+    grid_add_json(out, json_get(object, "estimate"));
+    grid_add(out, low.type == JSON_NUMBER ? spell_number(low, floor).text : "-inf");
+    grid_add(out, high.type == JSON_NUMBER ? spell_number(high, ceil).text : "inf");
 }
 
 /* Spaces are owed until text follows them, so that no line ends in any. */
-static void print_cell(const table *grid, size_t column, const char *cell, size_t *owed)
+static void print_cell(const grid *out, size_t column, const char *cell, size_t *owed)
 {
     text_style look = (text_style)cell[0];
     const char *text = cell + 1;
-    size_t padding = grid->widths[column] - width_of(text);
-    bool right = grid->layout[column] == 'r';
+    size_t padding = out->widths[column] - width_of(text);
+    bool right = out->layout[column] == 'r';
     *owed += right ? padding : 0;
     if (*text) {
         printf("%*s%s%s%s", (int)*owed, "", look ? style(look) : "", text,
@@ -91,21 +91,21 @@ static void print_cell(const table *grid, size_t column, const char *cell, size_
         *owed = 0;
     }
     *owed += (right ? 0 : padding) + COLUMN_GAP;
-    if (!grid->layout[column + 1]) {
+    if (!out->layout[column + 1]) {
         putchar('\n');
         *owed = 0;
     }
 }
 
-cs_status table_print(table *grid, cs_error *error)
+cs_status grid_print(grid *out, cs_error *error)
 {
-    bool failed = grid->cells.failed;
-    const char *cell = grid->cells.data;
+    bool failed = out->cells.failed;
+    const char *cell = out->cells.data;
     size_t owed = 0;
-    for (size_t i = 0; !failed && i < grid->count; i++) {
-        print_cell(grid, i % strlen(grid->layout), cell, &owed);
+    for (size_t i = 0; !failed && i < out->count; i++) {
+        print_cell(out, i % strlen(out->layout), cell, &owed);
         cell += 1 + strlen(cell + 1) + 1;
     }
-    cs_buf_free(&grid->cells);
+    cs_buf_free(&out->cells);
     return failed ? cs_fail_memory(error) : CS_OK;
 }

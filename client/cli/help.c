@@ -1,5 +1,6 @@
-/* Help, printed from the tables of commands and options. */
-#include "client/cli/command.h"
+#include "client/cli/help.h"
+
+#include "client/cli/commands.h"
 #include "client/cli/terminal.h"
 
 enum {
@@ -28,7 +29,7 @@ static void print_options(const char *heading, option_set set)
     }
     for (option_id id = 0; id < OPTION_COUNT; id++)
         if (set & OPTION(id))
-            print_option(option_table[id].name, option_table[id].value, option_table[id].help);
+            print_option(option_list[id].name, option_list[id].value, option_list[id].help);
 }
 
 static void print_examples(const char *lines)

@@ -1,5 +1,6 @@
 /* sketchctl: runs one command, and turns its outcome into a message and an exit status. */
-#include "client/cli/command.h"
+#include "client/cli/arguments.h"
+#include "client/cli/help.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/terminal.h"
 #include "proto/answers/answers.h"
@@ -20,7 +21,7 @@ static cs_status run(invocation *call, cs_error *error)
     else if (!call->command)
         return fail_call(call, error, "no command given");
     else
-        return call->command->run(call, error);
+        return (call->command->run ? call->command->run : run_help)(call, error);
     return CS_OK;
 }
 
@@ -47,7 +48,7 @@ int main(int argc, char **argv)
     invocation call;
     cs_error error;
     terminal_init();
-    cs_status status = invocation_parse(&call, argc, argv, &error);
+    cs_status status = arguments_parse(&call, argc, argv, &error);
     if (status == CS_OK)
         status = run(&call, &error);
     if (status == CS_OK && (fflush(stdout) != 0 || ferror(stdout)))

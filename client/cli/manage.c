@@ -1,50 +1,50 @@
 /* create, list, info, reset and delete. */
+#include "client/cli/grid.h"
 #include "client/cli/local.h"
-#include "client/cli/table.h"
 
-static void add_memory(table *grid, json_value description)
+static void add_memory(grid *out, json_value description)
 {
     uint64_t bytes = 0;
     json_to_u64(json_get(description, "memory_bytes"), &bytes);
-    table_add(grid, spell_size(bytes).text);
+    grid_add(out, spell_size(bytes).text);
 }
 
 static cs_status print_description(json_value answer, cs_error *error)
 {
     static const char *const fields[] = {"name", "width",  "depth", "seed",    "field",
                                          "top",  "window", "slots", "updates", "parts"};
-    table grid = {.layout = "ll"};
+    grid out = {.layout = "ll"};
     for (size_t i = 0; i < CS_COUNT_OF(fields); i++) {
-        table_titles(&grid, fields[i]);
-        table_add_json(&grid, json_get(answer, fields[i]));
+        grid_titles(&out, fields[i]);
+        grid_add_json(&out, json_get(answer, fields[i]));
     }
-    table_titles(&grid, "memory");
-    add_memory(&grid, answer);
-    return table_print(&grid, error);
+    grid_titles(&out, "memory");
+    add_memory(&out, answer);
+    return grid_print(&out, error);
 }
 
 static cs_status print_list(json_value answer, cs_error *error)
 {
     static const char *const fields[] = {"name",   "width",   "depth", "field",
                                          "window", "updates", "parts"};
-    table grid = {.layout = "lrrlrrrr"};
-    table_titles(&grid, "NAME WIDTH DEPTH FIELD WINDOW UPDATES PARTS MEMORY");
+    grid out = {.layout = "lrrlrrrr"};
+    grid_titles(&out, "NAME WIDTH DEPTH FIELD WINDOW UPDATES PARTS MEMORY");
     json_value sketch;
     for (json_cursor at = json_enter(json_get(answer, "sketches"));
          json_next_element(&at, &sketch);) {
         for (size_t i = 0; i < CS_COUNT_OF(fields); i++)
-            table_add_json(&grid, json_get(sketch, fields[i]));
-        add_memory(&grid, sketch);
+            grid_add_json(&out, json_get(sketch, fields[i]));
+        add_memory(&out, sketch);
     }
-    return table_print(&grid, error);
+    return grid_print(&out, error);
 }
 
 static cs_status print_done(const char *what, json_value name, cs_error *error)
 {
-    table grid = {.layout = "l"};
+    grid out = {.layout = "l"};
     printf("%s ", what);
-    table_add_json(&grid, name);
-    return table_print(&grid, error);
+    grid_add_json(&out, name);
+    return grid_print(&out, error);
 }
 
 static cs_status print_reset(json_value answer, cs_error *error)

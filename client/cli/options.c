@@ -2,7 +2,7 @@
 
 #include "client/client.h"
 
-const option option_table[OPTION_COUNT] = {
+const option option_list[OPTION_COUNT] = {
     [OPT_SERVER] = {"server", "HOST:PORT", "the daemon's listen port (" CLIENT_DEFAULT_SERVER ")",
                     "SKETCHCTL_SERVER"},
     [OPT_TOKEN_FILE] = {"token-file", "FILE", "authenticate with the first token in FILE",
@@ -71,7 +71,7 @@ const option option_table[OPTION_COUNT] = {
 option_id option_find(cs_span name, option_set among)
 {
     for (option_id id = 0; id < OPTION_COUNT; id++)
-        if ((among & OPTION(id)) && cs_span_is(name, option_table[id].name))
+        if ((among & OPTION(id)) && cs_span_is(name, option_list[id].name))
             return id;
     return OPTION_COUNT;
 }

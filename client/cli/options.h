@@ -1,4 +1,4 @@
-/* The command line's options: one table serves the parser and the help. */
+/* The command line's options: one list serves the parser and the help. */
 #ifndef CLIENT_CLI_OPTIONS_H
 #define CLIENT_CLI_OPTIONS_H
 
@@ -63,18 +63,19 @@ typedef enum option_id {
     OPTION_COUNT
 } option_id;
 
-typedef uint64_t option_set;
+typedef unsigned __int128 option_set;
 
-#define OPTION(id) (UINT64_C(1) << (id))
+#define OPTION(id) ((option_set)1 << (id))
 #define OPTION_RANGE(first, last) (OPTION((last) + 1) - OPTION(first))
 
+#define ALL_OPTIONS (~(option_set)0)
 #define GLOBAL_OPTIONS OPTION_RANGE(OPT_SERVER, OPT_VERSION)
 #define SHAPE_OPTIONS OPTION_RANGE(OPT_WIDTH, OPT_SLOTS)
 #define QUERY_OPTIONS OPTION_RANGE(OPT_CONFIDENCE, OPT_AGO)
 #define NATS_OPTIONS OPTION_RANGE(OPT_NATS, OPT_NATS_KEY)
 #define BENCH_OPTIONS OPTION_RANGE(OPT_TRANSPORT, OPT_PRINT)
 
-/* Stands for all the options of the record reader, which has a table of its own. */
+/* Stands for all the options of the record reader, which has a list of its own. */
 #define RECORD_OPTIONS OPTION(OPTION_COUNT)
 
 typedef struct option {
@@ -84,7 +85,7 @@ typedef struct option {
     const char *variable; /* of the environment, or NULL */
 } option;
 
-extern const option option_table[OPTION_COUNT];
+extern const option option_list[OPTION_COUNT];
 
 /* The id of the option in `among` with that name, or OPTION_COUNT. */
 option_id option_find(cs_span name, option_set among);

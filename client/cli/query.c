@@ -1,8 +1,8 @@
 /* f2, count, top, compare and history. A daemon and a file give the same JSON, printed here. */
 #include "client/cli/query.h"
 
+#include "client/cli/grid.h"
 #include "client/cli/local.h"
-#include "client/cli/table.h"
 #include "client/replies.h"
 #include "client/target.h"
 
@@ -34,60 +34,60 @@ static void print_period(const char *label, json_value object)
                spell_time_of(object, "to").text);
 }
 
-static void add_confidence(table *grid, json_value answer)
+static void add_confidence(grid *out, json_value answer)
 {
     double confidence = 0;
     json_to_double(json_get(answer, "confidence"), &confidence);
     char text[32];
     snprintf(text, sizeof text, "%.12g%%", 100 * confidence);
-    table_add(grid, text);
+    grid_add(out, text);
 }
 
-static void add_bar(table *grid, double value, double largest)
+static void add_bar(grid *out, double value, double largest)
 {
-    table_add_styled(grid, cs_span_of(spell_bar(fabs(value) / largest, BAR_COLUMNS).text),
-                     value < 0 ? STYLE_LOSS : STYLE_GAIN);
+    grid_add_styled(out, cs_span_of(spell_bar(fabs(value) / largest, BAR_COLUMNS).text),
+                    value < 0 ? STYLE_LOSS : STYLE_GAIN);
 }
 
-static void add_key(table *grid, json_value item)
+static void add_key(grid *out, json_value item)
 {
     cs_buf room = {0};
     cs_key_count entry;
     if (!cs_buf_reserve(&room, item.text.size))
-        grid->cells.failed = true;
+        out->cells.failed = true;
     else if (reply_read_key_count(item, &room, &entry))
-        table_add_styled(grid, (cs_span){entry.key, entry.key_size}, STYLE_PLAIN);
+        grid_add_styled(out, (cs_span){entry.key, entry.key_size}, STYLE_PLAIN);
     else
-        table_add(grid, "?");
+        grid_add(out, "?");
     cs_buf_free(&room);
 }
 
 /* The key comes last, as in `uniq -c`, since it may be long or hold spaces. */
 static cs_status print_keys(json_value list, const char *title, bool ranked, cs_error *error)
 {
-    table grid = {.layout = ranked ? "rrrll" : "rrrl"};
-    table_titles(&grid, title);
-    table_titles(&grid, ranked ? "LOW HIGH _ KEY" : "LOW HIGH KEY");
+    grid out = {.layout = ranked ? "rrrll" : "rrrl"};
+    grid_titles(&out, title);
+    grid_titles(&out, ranked ? "LOW HIGH _ KEY" : "LOW HIGH KEY");
     double largest = 0;
     json_value item;
     for (json_cursor at = json_enter(list); json_next_element(&at, &item);) {
         largest = fmax(largest, fabs(estimate_of(item)));
-        table_add_estimate(&grid, item);
+        grid_add_estimate(&out, item);
         if (ranked)
-            add_bar(&grid, estimate_of(item), largest);
-        add_key(&grid, item);
+            add_bar(&out, estimate_of(item), largest);
+        add_key(&out, item);
     }
-    return table_print(&grid, error);
+    return grid_print(&out, error);
 }
 
 cs_status print_f2(json_value answer, cs_error *error)
 {
-    table grid = {.layout = "rrrr"};
+    grid out = {.layout = "rrrr"};
     print_period("", answer);
-    table_titles(&grid, "F2 LOW HIGH CONFIDENCE");
-    table_add_estimate(&grid, answer);
-    add_confidence(&grid, answer);
-    return table_print(&grid, error);
+    grid_titles(&out, "F2 LOW HIGH CONFIDENCE");
+    grid_add_estimate(&out, answer);
+    add_confidence(&out, answer);
+    return grid_print(&out, error);
 }
 
 static cs_status print_counts(json_value answer, cs_error *error)
@@ -114,15 +114,15 @@ static cs_status print_history(json_value answer, cs_error *error)
     double largest = 0;
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);)
         largest = fmax(largest, estimate_of(json_get(slot, "f2")));
-    table grid = {.layout = "lrrrrl"};
-    table_titles(&grid, "FROM UPDATES F2 LOW HIGH _");
+    grid out = {.layout = "lrrrrl"};
+    grid_titles(&out, "FROM UPDATES F2 LOW HIGH _");
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);) {
-        table_add(&grid, spell_time_of(slot, "from").text);
-        table_add_json(&grid, json_get(slot, "updates"));
-        table_add_estimate(&grid, json_get(slot, "f2"));
-        add_bar(&grid, estimate_of(json_get(slot, "f2")), largest);
+        grid_add(&out, spell_time_of(slot, "from").text);
+        grid_add_json(&out, json_get(slot, "updates"));
+        grid_add_estimate(&out, json_get(slot, "f2"));
+        add_bar(&out, estimate_of(json_get(slot, "f2")), largest);
     }
-    return table_print(&grid, error);
+    return grid_print(&out, error);
 }
 
 static cs_status print_comparison(json_value answer, cs_error *error)
@@ -130,14 +130,14 @@ static cs_status print_comparison(json_value answer, cs_error *error)
     static const char *const measures[] = {"inner_product", "distance", "cosine"};
     print_period("A: ", json_get(answer, "a"));
     print_period("B: ", json_get(answer, "b"));
-    table grid = {.layout = "lrrrr"};
-    table_titles(&grid, "MEASURE ESTIMATE LOW HIGH CONFIDENCE");
+    grid out = {.layout = "lrrrr"};
+    grid_titles(&out, "MEASURE ESTIMATE LOW HIGH CONFIDENCE");
     for (size_t i = 0; i < CS_COUNT_OF(measures); i++) {
-        table_add(&grid, measures[i]);
-        table_add_estimate(&grid, json_get(answer, measures[i]));
-        add_confidence(&grid, answer);
+        grid_add(&out, measures[i]);
+        grid_add_estimate(&out, json_get(answer, measures[i]));
+        add_confidence(&out, answer);
     }
-    cs_status status = table_print(&grid, error);
+    cs_status status = grid_print(&out, error);
     json_value changes = json_get(answer, "changes");
     json_cursor first = json_enter(changes);
     if (status != CS_OK || !json_next_element(&first, &(json_value){0}))
@@ -152,7 +152,7 @@ void put_query_options(const invocation *call, option_set options, cs_buf *param
         if (!(options & OPTION(id)) || !has_option(call, id))
             continue;
         char name[16];
-        snprintf(name, sizeof name, "%s", option_table[id].name);
+        snprintf(name, sizeof name, "%s", option_list[id].name);
         for (char *dash; (dash = strchr(name, '-'));)
             *dash = '_';
         target_put_parameter(parameters, name, cs_span_of(call->values[id]));

@@ -1,6 +1,6 @@
 #include "client/cli/bench/report.h"
 
-#include "client/cli/table.h"
+#include "client/cli/grid.h"
 #include "proto/answers/document.h"
 
 #include <math.h>
@@ -10,40 +10,40 @@ static double rate_of(const bench_report *report)
     return report->applied ? (double)report->applied / report->seconds : 0;
 }
 
-static void add_round_trips(table *grid, const char *when, const percentiles *results)
+static void add_round_trips(grid *out, const char *when, const percentiles *results)
 {
     for (size_t kind = 0; kind < PROBE_KINDS; kind++) {
         if (results[kind].samples == 0)
             continue;
-        table_add(grid, probe_kinds[kind]);
-        table_add(grid, when);
-        table_add(grid, spell_count(results[kind].samples).text);
-        table_add(grid, spell_real(results[kind].p50_us, round).text);
-        table_add(grid, spell_real(results[kind].p99_us, round).text);
-        table_add(grid, spell_real(results[kind].max_us, round).text);
+        grid_add(out, probe_kinds[kind]);
+        grid_add(out, when);
+        grid_add(out, spell_count(results[kind].samples).text);
+        grid_add(out, spell_real(results[kind].p50_us, round).text);
+        grid_add(out, spell_real(results[kind].p99_us, round).text);
+        grid_add(out, spell_real(results[kind].max_us, round).text);
     }
 }
 
 cs_status report_print(const bench_report *report, cs_error *error)
 {
-    table load = {.layout = "lrrrrl"};
-    table_titles(&load, "TRANSPORT SENT APPLIED SECONDS RATE COUNTERS");
-    table_add(&load, report->transport);
-    table_add(&load, spell_count(report->sent).text);
-    table_add(&load, spell_count(report->applied).text);
-    table_add(&load, spell_real(report->seconds, round).text);
-    table_add(&load, spell_rate(rate_of(report)).text);
-    table_add(&load, report->verified ? "verified" : "unchecked");
-    cs_status status = table_print(&load, error);
+    grid load = {.layout = "lrrrrl"};
+    grid_titles(&load, "TRANSPORT SENT APPLIED SECONDS RATE COUNTERS");
+    grid_add(&load, report->transport);
+    grid_add(&load, spell_count(report->sent).text);
+    grid_add(&load, spell_count(report->applied).text);
+    grid_add(&load, spell_real(report->seconds, round).text);
+    grid_add(&load, spell_rate(rate_of(report)).text);
+    grid_add(&load, report->verified ? "verified" : "unchecked");
+    cs_status status = grid_print(&load, error);
     if (status != CS_OK || report->idle[0].samples == 0)
         return status;
 
-    table queries = {.layout = "llrrrr"};
-    table_titles(&queries, "QUERY DAEMON SAMPLES P50_US P99_US MAX_US");
+    grid queries = {.layout = "llrrrr"};
+    grid_titles(&queries, "QUERY DAEMON SAMPLES P50_US P99_US MAX_US");
     add_round_trips(&queries, "loaded", report->loaded);
     add_round_trips(&queries, "idle", report->idle);
     putchar('\n');
-    return table_print(&queries, error);
+    return grid_print(&queries, error);
 }
 
 static void put_round_trips(branch parent, const char *when, const percentiles *results)

@@ -96,7 +96,7 @@ static cs_status read_pool(workload *load, invocation *call, cs_error *error)
     for (option_id id = OPT_DISTINCT; id <= OPT_KEY_SEED; id++)
         if (has_option(call, id))
             return fail_call(call, error, "--%s is for drawn keys, and these come from files",
-                             option_table[id].name);
+                             option_list[id].name);
     pool_sink to = {{.put = pool_put, .applied = pool_applied}, &load->pool};
     feed reading = {.call = call, .out = &to.base};
     if (feed_check(&reading, error) || feed_run(&reading, error))
