@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import plots
-from rig import Rig, print_table, rows_from
+from rig import Rig, group, print_table, rows_from
 
 # The least ratio to the paper's loop, on uniform integers at the default size.
 TARGETS = {("m61", "avx2"): 1.7, ("m61", "ifma"): 4, ("m89", "ifma"): 2.5}
@@ -45,25 +45,29 @@ def judge_kernels(rig: Rig, rows: Iterable[Any]) -> None:
     print_table("Kernels against their targets", ["Figure", "Ratio", "Target"], cells)
 
 
+@group
 def kernels(rig: Rig) -> None:
-    rows = rows_from("bench_kernels", "--words", rig.words_file(), *brevity(rig))
+    scenarios = ["text", "batch"] if rig.smoke else []
+    rows = rows_from("bench_kernels", *brevity(rig), "--words", rig.words_file(), *scenarios)
     methods = list(dict.fromkeys(map(method_of, rows)))
     cells = []
-    for scenario, group in itertools.groupby(rows, scenario_of):
-        times = {method_of(row): f"{row['ns_per_update']:.1f}" for row in group}
+    for scenario, part in itertools.groupby(rows, scenario_of):
+        times = {method_of(row): f"{row['ns_per_update']:.1f}" for row in part}
         cells.append([scenario, *(times.get(method, "") for method in methods)])
     print_table("Kernels, ns an update", ["Scenario", *methods], cells)
     judge_kernels(rig, rows)
 
 
+@group
 def paper(rig: Rig) -> None:
     rows = rows_from("bench_paper", *brevity(rig))
-    for title, group in itertools.groupby(rows, lambda row: row.pop("table")):
-        table = list(group)
+    for title, part in itertools.groupby(rows, lambda row: row.pop("table")):
+        table = list(part)
         heads = list(dict.fromkeys(itertools.chain(*table)))
         print_table(f"The paper's {title}", heads, ([r.get(h, "") for h in heads] for r in table))
 
 
+@group
 def error(rig: Rig) -> None:
     rows = rows_from("bench_error", *brevity(rig))
     heads = ["stream", "width", "seeds", "p50", "p99", "max", "bound"]

@@ -10,7 +10,7 @@ from functools import partial
 
 import frames
 from harness import Daemon
-from rig import Rig, load, print_table, rate
+from rig import MILLION, Rig, group, load, print_table, rate
 
 
 def median_us(step: Callable[[int], object], count: int = 301) -> float:
@@ -44,20 +44,21 @@ def sync_us(rig: Rig) -> float:
         return median_us(append)
 
 
-def start_seconds(daemon: Daemon) -> float:
+def start_seconds(daemon: Daemon, updates: int) -> float:
     start = time.perf_counter()
     daemon.start()
     seconds = time.perf_counter() - start
-    assert sum(sketch["updates"] for sketch in daemon.get("/v1/sketches")["sketches"]) == 50_000_000
+    assert sum(sketch["updates"] for sketch in daemon.get("/v1/sketches")["sketches"]) == updates
     return seconds
 
 
+@group
 def storage(rig: Rig) -> None:
     durable, volatile = rig.daemon(), rig.daemon("--no-storage")
     figures = rig.race(
         {
-            "durable": partial(rate, durable, "--updates", 100_000_000),
-            "volatile": partial(rate, volatile, "--updates", 100_000_000),
+            "durable": partial(rate, durable, "--updates", rig.size(100 * MILLION)),
+            "volatile": partial(rate, volatile, "--updates", rig.size(100 * MILLION)),
             "lone": partial(lone_update_us, durable),
             "sync": partial(sync_us, rig),
         }
@@ -76,11 +77,12 @@ def storage(rig: Rig) -> None:
     ]
     print_table("Durability", ["Figure", "sketchd", "Baseline", "Ratio", "Target"], rows)
 
-    load(durable, "--sketches", 1000, "--updates", 50_000_000)
+    updates = rig.size(50 * MILLION)
+    load(durable, "--sketches", rig.size(1000), "--updates", updates)
     durable.kill()
-    after_crash = start_seconds(durable)
+    after_crash = start_seconds(durable, updates)
     durable.stop()
-    after_stop = start_seconds(durable)
+    after_stop = start_seconds(durable, updates)
     size = sum(path.stat().st_size for path in durable.data_dir.iterdir())
     print_table(
         "Restart with 1,000 full sketches",

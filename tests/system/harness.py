@@ -127,12 +127,13 @@ class Daemon:
         wrapper: Iterable[object] = (),
         token: str | None = None,
         tls: ssl.SSLContext | None = None,
+        program: Path = SKETCHD,
     ) -> None:
         """`wrapper` is a command that execs the daemon. `token` and `tls` are for reaching it."""
         folder.mkdir(parents=True, exist_ok=True)
         self.data_dir = folder / "data"
         self.log_path = folder / "log"
-        self.options = list(options)
+        self.program, self.options = program, list(options)
         self.env, self.wrapper, self.token, self.tls = env, list(wrapper), token, tls
         self.port, self.http_port = free_port(), free_port()
         self.address = f"127.0.0.1:{self.port}"
@@ -151,8 +152,8 @@ class Daemon:
 
     def command(self, *extra: object) -> list[str]:
         ports = ["--listen", self.address, "--http", f"127.0.0.1:{self.http_port}"]
-        words = [*self.wrapper, SKETCHD, *ports, "--data-dir", self.data_dir, *self.options, *extra]
-        return [str(word) for word in words]
+        arguments = [*ports, "--data-dir", self.data_dir, *self.options, *extra]
+        return [str(word) for word in (*self.wrapper, self.program, *arguments)]
 
     def start(self, *extra: object) -> Daemon:
         """Starts it, with `extra` options for this once, and waits until it is ready."""
