@@ -11,7 +11,8 @@
 
 enum {
     MAX_ANONYMOUS_PAYLOAD = 1024, /* room for a token, before one has been shown */
-    TURN_US = 2000 /* one read can bring thousands of queries, each of them over a whole sketch */
+    TURN_US = 400, /* one read can bring thousands of queries, each of them over a whole sketch */
+    RUN_BATCHES = 32
 };
 
 typedef struct frame_session {
@@ -23,6 +24,13 @@ typedef struct frame_session {
     client_id id;
     uint64_t sequence; /* of the last batch, while not registered */
     commit_waiter acknowledger;
+
+    /* What consecutive batches of one read share, since a small one costs less than finding it. */
+    struct batch_run {
+        size_t count;
+        uint64_t now_us;
+        client *sender;
+    } run;
 
     /* A reply that must wait for the commit. Nothing more is read until it has gone. */
     commit_waiter replier;
@@ -174,10 +182,10 @@ static cs_status on_unregister(frame_session *session, cs_span payload, cs_error
     return status;
 }
 
-static cs_status apply(frame_session *session, client *sender, const frame_updates *updates,
-                       cs_error *error)
+static cs_status apply(frame_session *session, const frame_updates *updates, cs_error *error)
 {
     node *self = session->conn->self;
+    client *sender = session->run.sender;
     uint64_t last = sender ? sender->sequence : session->sequence;
     if (updates->sequence == 0 || updates->sequence - 1 > last)
         return cs_fail(error, CS_INVALID, "batch %" PRIu64 " does not follow batch %" PRIu64,
@@ -186,7 +194,8 @@ static cs_status apply(frame_session *session, client *sender, const frame_updat
         self->traffic[TRANSPORT_TCP].repeats++;
         return CS_OK;
     }
-    cs_status status = ingest_batch(self, TRANSPORT_TCP, updates->sketch, &updates->batch, error);
+    cs_status status = ingest_batch(self, TRANSPORT_TCP, updates->sketch, &updates->batch,
+                                    session->run.now_us, error);
     if (status == CS_OK && sender)
         clients_advance(&self->all.senders, sender, updates->sequence);
     else if (status == CS_OK)
@@ -196,15 +205,16 @@ static cs_status apply(frame_session *session, client *sender, const frame_updat
 
 static cs_status on_updates(frame_session *session, cs_span payload, cs_error *error)
 {
-    client *sender;
-    cs_status status = find_sender(session, &sender, error);
-    if (status != CS_OK)
-        return status;
+    if (session->run.count++ == 0) {
+        session->run.now_us = clock_unix_us();
+        if (find_sender(session, &session->run.sender, error) != CS_OK)
+            return error->status;
+    }
 
     frame_updates updates = {0};
-    status = frame_read_updates(payload, &updates, error);
+    cs_status status = frame_read_updates(payload, &updates, error);
     if (status == CS_OK)
-        status = apply(session, sender, &updates, error);
+        status = apply(session, &updates, error);
     if (status != CS_OK)
         conclude(session, updates.sequence, error);
     else if (!commit_wait(&session->conn->self->commits, &session->acknowledger, updates.sequence))
@@ -271,10 +281,19 @@ static frame_result next_frame(const frame_session *session, cs_span bytes, fram
     return result;
 }
 
+/* Returns whether the run is over, after a frame of this type. */
+static bool end_run(frame_session *session, uint8_t type)
+{
+    if (type != FRAME_UPDATES || session->run.count == RUN_BATCHES)
+        session->run.count = 0;
+    return session->run.count == 0;
+}
+
 static size_t receive(connection *conn, cs_span bytes, bool last)
 {
     frame_session *session = conn->owner;
     session->held = tokens_rights(&conn->self->keys, &session->token);
+    session->run.count = 0;
     uint64_t turn_ends_us = clock_steady_us() + TURN_US;
     size_t used = 0;
     while (connection_listening(conn)) {
@@ -296,7 +315,8 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
             used += message.size;
         if (result != FRAME_WHOLE || dispatch(session, &message, &error) != CS_OK)
             conclude(session, 0, &error);
-        else if (used < bytes.size && clock_steady_us() > turn_ends_us)
+        else if (used < bytes.size && end_run(session, message.type) &&
+                 clock_steady_us() > turn_ends_us)
             connection_yield(conn);
     }
     return used;

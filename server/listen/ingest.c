@@ -23,11 +23,11 @@ __attribute__((constructor)) static void seed_dice(void)
 }
 
 cs_status ingest_batch(node *self, transport via, cs_span sketch, const cs_batch *batch,
-                       cs_error *error)
+                       uint64_t now_us, cs_error *error)
 {
     cs_status status = commit_admit(&self->commits, error);
     if (status == CS_OK)
-        status = registry_update(&self->all.sketches, sketch, batch, clock_unix_us(), error);
+        status = registry_update(&self->all.sketches, sketch, batch, now_us, error);
     if (status == CS_OK)
         self->traffic[via].updates += batch->count;
     return status;
@@ -53,7 +53,8 @@ static cs_status apply(line_source *source, size_t first, size_t count, cs_span 
                       .text = text,
                       .deltas = run.weighted ? run.deltas + first : NULL};
     cs_span sketch = {run.sketch, run.sketch_size};
-    cs_status status = ingest_batch(source->self, source->via, sketch, &batch, error);
+    cs_status status =
+        ingest_batch(source->self, source->via, sketch, &batch, clock_unix_us(), error);
     if (status == CS_OK)
         source->applied += count;
     return status;

@@ -8,7 +8,7 @@
 
 /* Applies a batch, if changes can be stored, and counts its updates. */
 cs_status ingest_batch(node *self, transport via, cs_span sketch, const cs_batch *batch,
-                       cs_error *error);
+                       uint64_t now_us, cs_error *error);
 
 /* A sender of lines, and what became of them. */
 typedef struct line_source {

@@ -1,5 +1,6 @@
 #include "server/listen/udp.h"
 
+#include "io/clock.h"
 #include "server/base/log.h"
 #include "server/listen/ingest.h"
 #include "server/net/sockets.h"
@@ -41,7 +42,8 @@ static cs_status take_frame(node *self, cs_span *bytes, cs_error *error)
     cs_status status = frame_take_updates(bytes, self->settings->max_frame, &updates, error);
     if (status != CS_OK)
         return status;
-    return ingest_batch(self, TRANSPORT_UDP, updates.sketch, &updates.batch, error);
+    return ingest_batch(self, TRANSPORT_UDP, updates.sketch, &updates.batch, clock_unix_us(),
+                        error);
 }
 
 static void take_frames(udp_port *port, cs_span bytes)
