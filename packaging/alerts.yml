@@ -39,3 +39,22 @@ groups:
           severity: warning
         annotations:
           summary: Changes are not reaching {{ $labels.peer }}.
+
+      # A link that is down always has a problem, and the rule above tells of it.
+      - alert: SketchdPeerProblem
+        expr: sketchd_peer_problems > 0 and sketchd_peer_connected == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The link with {{ $labels.peer }} has a problem, such as a refused sketch.
+          description: See which with `sketchctl peers`.
+
+      - alert: SketchdMemoryNearLimit
+        expr: sketchd_memory_bytes / sketchd_memory_limit_bytes > 0.9
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Sketches hold {{ $value | humanizePercentage }} of --max-memory.
+          description: At the limit, new sketches and the parts of peers are refused.

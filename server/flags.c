@@ -42,6 +42,8 @@ const flag flags[] = {
      "send parts to this daemon"},
     {"peer-interval", FLAG_DURATION, AT(settings.peer_interval_ms), "TIME", "500ms",
      "the least time between rounds on a link"},
+    {"stop-timeout", FLAG_DURATION, AT(settings.stop_timeout_ms), "TIME", "7s",
+     "how long a stop waits for them to take the last changes"},
     {"mark-lifetime", FLAG_DURATION, AT(settings.mark_lifetime_ms), "TIME", "30d",
      "how long a delete is remembered"},
     {"peer-token-file", FLAG_TEXT, AT(settings.peer_token_file), "FILE", NULL,

@@ -13,7 +13,6 @@
 
 enum {
     SWEEP_MS = 500,
-    FAREWELL_MS = 2000,    /* that a stop waits for peers to take the last changes */
     SPARE_DESCRIPTORS = 48 /* for the store, the loop, name lookups and refused connections */
 };
 
@@ -26,6 +25,7 @@ typedef struct service {
     store *db;
     ports open;
     uv_timer_t sweeper;
+    bool interrupted; /* by SIGINT */
     uv_signal_t signals[CS_COUNT_OF(signal_numbers)];
 } service;
 
@@ -55,11 +55,12 @@ static void reload(node *self)
 
 static void on_signal(uv_signal_t *handle, int number)
 {
-    node *self = handle->data;
+    service *run = handle->data;
+    run->interrupted |= number == SIGINT;
     if (number == SIGHUP)
-        reload(self);
+        reload(&run->self);
     else
-        uv_stop(self->loop);
+        uv_stop(&run->loop);
 }
 
 static void on_sweep(uv_timer_t *timer)
@@ -126,7 +127,7 @@ static cs_status start(service *run, cs_error *error)
     uv_timer_start(&run->sweeper, on_sweep, 0, SWEEP_MS);
     for (size_t i = 0; i < CS_COUNT_OF(signal_numbers); i++) {
         uv_signal_init(self->loop, &run->signals[i]);
-        run->signals[i].data = self;
+        run->signals[i].data = run;
         uv_signal_start(&run->signals[i], on_signal, signal_numbers[i]);
     }
     cs_status status = peers_start(self, error);
@@ -135,19 +136,39 @@ static cs_status start(service *run, cs_error *error)
     return status == CS_OK ? ports_open(&run->open, self, error) : status;
 }
 
-/* Everything that was taken is committed, acknowledged and passed on before anything closes. */
-static cs_status stop(service *run, cs_error *error)
+/* Commits and acknowledges all that was taken, and takes no more. */
+static void close_intake(service *run)
 {
     node *self = &run->self;
     ports_close_listen(&run->open, self);
     stream_stop(self);
     commit_close(&self->commits);
     commit_drain(&self->commits);
-    uint64_t deadline_ms = uv_now(self->loop) + FAREWELL_MS;
-    while (peers_behind(self) && uv_now(self->loop) < deadline_ms)
-        uv_run(self->loop, UV_RUN_ONCE);
-    commit_drain(&self->commits);
+}
 
+/* Gives the links a bounded time to deliver. CS_NETWORK if what they could not is kept nowhere. */
+static cs_status hand_over(service *run, cs_error *error)
+{
+    node *self = &run->self;
+    if (!peers_busy(self))
+        return CS_OK;
+    uint64_t timeout_ms = self->settings->stop_timeout_ms;
+    uint64_t deadline_ms = uv_now(self->loop) + timeout_ms;
+    log_info("stopping: peers have up to %" PRIu64 " ms to take the last changes", timeout_ms);
+    run->interrupted = false;
+    peers_leave(self);
+    while (peers_busy(self) && uv_now(self->loop) < deadline_ms && !run->interrupted)
+        uv_run(self->loop, UV_RUN_ONCE);
+
+    if (peers_report_undelivered(self) && self->settings->no_storage)
+        return cs_fail(error, CS_NETWORK, "stopped with changes neither delivered nor stored");
+    return CS_OK;
+}
+
+static cs_status close_all(service *run, cs_error *error)
+{
+    node *self = &run->self;
+    commit_drain(&self->commits);
     ports_close_http(&run->open);
     peers_stop(self);
     connections_close(self);
@@ -170,10 +191,14 @@ static cs_status run_loop(service *run, cs_error *error)
     if (status == CS_OK) {
         announce(run);
         uv_run(&run->loop, UV_RUN_DEFAULT);
-        status = stop(run, error);
-    } else {
-        stop(run, &(cs_error){0});
     }
+    close_intake(run);
+    if (status == CS_OK)
+        status = hand_over(run, error);
+    if (status == CS_OK)
+        status = close_all(run, error);
+    else
+        close_all(run, &(cs_error){0});
     if (uv_loop_close(&run->loop) != 0 && status == CS_OK)
         return cs_fail(error, CS_CONFLICT, "the loop still had open handles at the end");
     return status;

@@ -7,14 +7,15 @@
 
 enum {
     FIRST_PAUSE_MS = 100,
-    LONGEST_PAUSE_MS = 5000
+    LONGEST_PAUSE_MS = 5000,
+    LEAVING_PAUSE_MS = 400
 };
 
 void dialer_failed(peer *other, const cs_error *why)
 {
     dialer *dial = other->dial;
     uint64_t pause_ms = (uint64_t)FIRST_PAUSE_MS << CS_MIN(dial->failures, 16);
-    pause_ms = CS_MIN(pause_ms, LONGEST_PAUSE_MS);
+    pause_ms = CS_MIN(pause_ms, peer_leaving(other) ? LEAVING_PAUSE_MS : LONGEST_PAUSE_MS);
     /* At random, so that a fleet does not come back all at once. */
     dial->due_ms = peer_now_ms(other) + pause_ms / 2 + random_u64() % (pause_ms / 2);
     dial->address_turn += dial->failures > 0;

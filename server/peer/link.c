@@ -9,6 +9,7 @@
 enum {
     HEARTBEAT_MS = 1000,
     SILENCE_MS = 10000,
+    LEAVING_SILENCE_MS = 3000, /* so that there is time to dial again */
     CLOCK_SAMPLES = 3,
     CLOCK_TOLERANCE_MS = 2000
 };
@@ -19,6 +20,13 @@ bool link_carries(const peer *other, cs_span sketch)
     memcpy(name, sketch.data, sketch.size);
     name[sketch.size] = '\0';
     return fnmatch(other->filter, name, 0) == 0;
+}
+
+bool link_has_news(const peer *other, const entry *named, uint64_t since)
+{
+    uint64_t changed_at = other->role == ROLE_DOWNSTREAM ? named->marked_at : named->changed_at;
+    return changed_at > since && !entry_is_blank(named) &&
+           link_carries(other, cs_span_of(named->name));
 }
 
 static peer_role opposite(peer_role role)
@@ -109,10 +117,15 @@ static cs_status on_heartbeat(peer *other, const peer_message *heartbeat, cs_err
     return CS_OK;
 }
 
+/* It refuses a sketch of this side's, unless it tells of a part of its own that is too large. */
 static cs_status on_problem(peer *other, const peer_message *message, cs_error *error)
 {
     (void)error;
     problem_note(other, message->sketch, &message->problem);
+    if (message->problem.status == CS_TOO_LARGE)
+        other->self->traffic[TRANSPORT_TCP].errors++;
+    else
+        backlog_refuse(other, message->sketch);
     return CS_OK;
 }
 
@@ -125,7 +138,13 @@ static cs_status on_message(peer *other, const frame *in, cs_error *error)
     };
     peer_message message;
     cs_status status = peer_read_message(in, &message, error);
-    return status == CS_OK ? handlers[in->type - FRAME_LINK](other, &message, error) : status;
+    if (status != CS_OK)
+        return status;
+    bool in_step = send_in_step(other);
+    status = handlers[in->type - FRAME_LINK](other, &message, error);
+    if (in_step)
+        send_skip(other);
+    return status;
 }
 
 static cs_status on_frame(peer *other, const frame *in, cs_error *error)
@@ -182,6 +201,7 @@ static void closed(connection *conn)
     if (conn->cause.status == CS_OK)
         cs_error_set(&conn->cause, CS_NETWORK, "the connection was closed");
     send_reset(other);
+    held_drop(&other->confirmations);
     if (other->greeted)
         problems_clear(other);
     other->sent_bytes += conn->sent_bytes;
@@ -210,9 +230,10 @@ void link_tick(peer *other)
 {
     connection *conn = other->conn;
     uint64_t now_ms = peer_now_ms(other);
-    if (now_ms - conn->heard_ms > SILENCE_MS) {
+    unsigned silence_ms = other->dial && peer_leaving(other) ? LEAVING_SILENCE_MS : SILENCE_MS;
+    if (now_ms - conn->heard_ms > silence_ms) {
         cs_error error;
-        cs_error_set(&error, CS_TIMEOUT, "nothing was heard for %d seconds", SILENCE_MS / 1000);
+        cs_error_set(&error, CS_TIMEOUT, "nothing was heard for %u seconds", silence_ms / 1000);
         connection_close(conn, &error);
     } else if (other->greeted && now_ms >= other->heartbeat_ms && connection_listening(conn)) {
         other->heartbeat_ms = now_ms + HEARTBEAT_MS;

@@ -3,13 +3,16 @@
  *
  * A link works in rounds, each way by itself. The sender offers the headers of what has changed
  * since its last round, the receiver answers with those that it wants, and the sender sends those
- * parts as fast as the socket takes them. Nothing is queued but names: a slow peer gets a part's
+ * parts as fast as the socket takes them. The round ends when the receiver confirms that it has
+ * committed all that it did not refuse. Nothing is queued but names: a slow peer gets a part's
  * latest version when its turn comes, and a new connection starts by offering everything.
  *
  *     dialer.c    connects, and backs off
  *     link.c      greets, keeps the heartbeat, and dispatches frames
  *     send.c      offers and sends
  *     receive.c   answers and merges
+ *     held.c      keeps frames back for a commit
+ *     backlog.c   knows what the other side has not confirmed
  *     problems.c  remembers what to report
  */
 #ifndef SERVER_PEER_PEER_H
@@ -19,22 +22,31 @@
 #include "server/net/connection.h"
 #include "server/peer/report.h"
 
-typedef struct send_state {
-    /* In terms of the registry's `changes`. */
-    uint64_t offered;
-    uint64_t delivered;
+/* Frames that may leave only once the changes that they tell of are committed. */
+typedef struct held_frames {
+    cs_buf frames;
+    connection *conn;
+    commit_waiter waiter;
+} held_frames;
 
+/* What the other side may lack. It outlasts a connection. */
+typedef struct backlog {
+    uint64_t delivered;      /* the registry's `changes` up to which all is confirmed or refused */
+    struct refusal *refused; /* by name */
+    uint64_t since_ms;       /* 0 while in step */
+} backlog;
+
+typedef struct send_state {
+    uint64_t offered; /* in terms of the registry's `changes` */
     bool in_round;
+    bool offers_all;
+    bool to_confirm; /* the round has yet to ask for its confirmation */
     uint64_t round_ms;
     uint64_t full_round_ms;
-    uint64_t behind_since_ms; /* 0 while in step */
     size_t unanswered;
     cs_buf wanted; /* names and headers */
     size_t wanted_done;
-
-    /* Only what is committed may leave, so frames wait here for the commit. */
-    cs_buf held;
-    commit_waiter waiter;
+    held_frames held;
 } send_state;
 
 typedef struct dialer {
@@ -73,6 +85,8 @@ typedef struct peer {
     unsigned clock_samples;
 
     send_state out;
+    backlog owed;
+    held_frames confirmations;
     problem_list problems;
     struct peer *prev, *next;
 } peer;
@@ -81,12 +95,25 @@ typedef struct peers {
     uv_timer_t timer;
     peer *list;
     cs_buf token; /* for outgoing links */
+    bool leaving; /* the daemon is about to stop, so all pauses are short */
     bool stopped;
 } peers;
 
 static inline uint64_t peer_now_ms(const peer *other)
 {
     return uv_now(other->self->loop);
+}
+
+static inline bool peer_leaving(const peer *other)
+{
+    return other->self->links->leaving;
+}
+
+/* Where the registry stands, in the changes that this peer is sent. */
+static inline uint64_t peer_latest_change(const peer *other)
+{
+    const registry *sketches = &other->self->all.sketches;
+    return other->role == ROLE_DOWNSTREAM ? sketches->marked_at : sketches->changes;
 }
 
 void peer_remove(peer *other);
@@ -100,14 +127,38 @@ void link_greet(peer *other);
 void link_tick(peer *other);
 bool link_carries(const peer *other, cs_span sketch);
 
+/* Whether the name has changed since then in a way that this peer is to hear of. */
+bool link_has_news(const peer *other, const entry *named, uint64_t since);
+
 void send_tick(peer *other);
 void send_pump(peer *other);
 cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *error);
-bool send_behind(const peer *other);
 void send_reset(peer *other);
+
+/* Whether the peer has confirmed every change, on this connection. */
+bool send_in_step(const peer *other);
+
+/* For a peer that was in step: the changes since then came from it, and need not go back. */
+void send_skip(peer *other);
 
 cs_status receive_offer(peer *other, const peer_message *offer, cs_error *error);
 cs_status receive_part(peer *other, const peer_message *part, cs_error *error);
+
+/* Sends the frames once every change so far is committed. */
+void held_release(held_frames *held, connection *conn);
+void held_drop(held_frames *held);
+
+void backlog_tick(peer *other);
+void backlog_refuse(peer *other, cs_span sketch);
+void backlog_owe(peer *other, const entry *named, const cs_part *part);
+
+/* Ends the round that is in `other->out`. */
+void backlog_confirm(peer *other);
+bool backlog_is_empty(const peer *other);
+
+/* Logs it as an error. */
+void backlog_report(const peer *other);
+void backlog_free(backlog *owed);
 
 /* An empty name stands for the whole link. A problem is logged once, and reported until it has not
  * been noted again for a while. */

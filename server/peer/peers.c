@@ -13,6 +13,7 @@ static void on_tick(uv_timer_t *timer)
     for (peer *other = all->list; other; other = other->next) {
         if (other->dial)
             dialer_tick(other);
+        backlog_tick(other);
         send_tick(other);
         if (other->conn)
             link_tick(other);
@@ -37,6 +38,7 @@ void peer_remove(peer *other)
 {
     DL_DELETE(other->self->links->list, other);
     problems_clear(other);
+    backlog_free(&other->owed);
     free(other->dial);
     free(other);
 }
@@ -101,12 +103,40 @@ void peers_restart(node *self)
             connection_close(other->conn, &why);
 }
 
-bool peers_behind(const node *self)
+/* One that came in is a link only once it has said what kind. */
+static bool is_link(const peer *other)
+{
+    return other->dial || other->greeted;
+}
+
+void peers_leave(node *self)
+{
+    peers *all = self->links;
+    all->leaving = true;
+    for (peer *other = all->list; other; other = other->next)
+        if (other->dial)
+            other->dial->due_ms = 0;
+    on_tick(&all->timer);
+}
+
+bool peers_busy(const node *self)
 {
     for (const peer *other = self->links->list; other; other = other->next)
-        if (other->accepted && send_behind(other))
+        if (other->out.in_round || (is_link(other) && !backlog_is_empty(other)))
             return true;
     return false;
+}
+
+bool peers_report_undelivered(const node *self)
+{
+    bool any = false;
+    for (const peer *other = self->links->list; other; other = other->next) {
+        if (is_link(other) && !backlog_is_empty(other)) {
+            backlog_report(other);
+            any = true;
+        }
+    }
+    return any;
 }
 
 void peers_report(const node *self, void (*visit)(void *context, const peer_report *report),
@@ -118,9 +148,9 @@ void peers_report(const node *self, void (*visit)(void *context, const peer_repo
         [ROLE_UPSTREAM] = "upstream",
     };
     for (const peer *other = self->links->list; other; other = other->next) {
-        if (!other->dial && !other->greeted)
+        if (!is_link(other))
             continue;
-        uint64_t since_ms = other->out.behind_since_ms;
+        uint64_t since_ms = other->owed.since_ms;
         peer_report report = {
             .address = other->address,
             .role = role_names[other->role],

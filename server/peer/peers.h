@@ -16,8 +16,14 @@ cs_status peers_reload(node *self, cs_error *error);
 /* Hangs up on everyone, so that all is offered afresh: for when the state has been rolled back. */
 void peers_restart(node *self);
 
-/* Whether a connected peer still lacks a change. */
-bool peers_behind(const node *self);
+/* For a daemon that is about to stop: dials and offers at once, and keeps every pause short. */
+void peers_leave(node *self);
+
+/* Whether any link, up or down, still has something to deliver. */
+bool peers_busy(const node *self);
+
+/* Logs an error for each link with changes that are not confirmed. False if there is none. */
+bool peers_report_undelivered(const node *self);
 
 /* Connects no more. Close the connections and let the loop run dry, then free. */
 void peers_stop(node *self);

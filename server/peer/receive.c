@@ -25,6 +25,12 @@ static uint64_t own_updates_before(const cs_parts *parts, uint64_t mark_us)
     return updates;
 }
 
+static bool marks_cover(const cs_marks *ours, const cs_marks *theirs)
+{
+    return ours->alive_us >= theirs->alive_us && ours->reset_us >= theirs->reset_us &&
+           ours->deleted_us >= theirs->deleted_us;
+}
+
 /* The entry that metadata belongs in, or NULL if it says nothing worth keeping. */
 static cs_status make_room(peer *other, const peer_message *message, entry **named, cs_error *error)
 {
@@ -35,6 +41,10 @@ static cs_status make_room(peer *other, const peer_message *message, entry **nam
     bool creates = cs_merge_creates(known ? &known->parts : &blank, metadata, sender_of(other));
     if (!known && !creates && metadata->marks.reset_us <= sketches->forgotten_us)
         return CS_OK;
+    if (known && marks_cover(&known->parts.metadata.marks, &metadata->marks)) {
+        *named = known; /* nothing will change, so even a daemon that is stopping can answer */
+        return CS_OK;
+    }
 
     cs_status status = commit_admit(&other->self->commits, error);
     if (status == CS_OK && creates)
@@ -74,6 +84,7 @@ static cs_status merge_metadata(peer *other, const peer_message *message, entry 
 /* Both sides report it, and the sender tries again in a while. */
 static void decline(peer *other, cs_span sketch, const cs_error *why)
 {
+    other->self->traffic[TRANSPORT_TCP].errors++;
     problem_note(other, sketch, why);
     peer_put_problem(&other->conn->out, sketch, why);
 }
@@ -90,8 +101,20 @@ static void answer_header(peer *other, entry *named, const cs_part_header *heade
     named->home->expired_parts += verdict == CS_EXPIRED;
 }
 
+static void confirm(peer *other, cs_span name)
+{
+    held_frames *held = &other->confirmations;
+    frame_end(&held->frames, peer_begin_answer(&held->frames, name));
+    held_release(held, other->conn);
+}
+
 cs_status receive_offer(peer *other, const peer_message *offer, cs_error *error)
 {
+    if (marks_cover(&(cs_marks){0}, &offer->metadata.marks)) { /* an offer of nothing */
+        confirm(other, offer->sketch);
+        return CS_OK;
+    }
+
     entry *named;
     if (merge_metadata(other, offer, &named, error) != CS_OK)
         decline(other, offer->sketch, error);
@@ -110,7 +133,9 @@ static cs_status merge_part(peer *other, entry *named, const peer_message *part,
 {
     cs_verdict verdict = CS_HELD;
     size_t count = named->parts.slot_count;
-    cs_status status = registry_check_encoded(named, &part->encoded, error);
+    cs_status status = commit_admit(&other->self->commits, error);
+    if (status == CS_OK)
+        status = registry_check_encoded(named, &part->encoded, error);
     if (status == CS_OK)
         status = cs_merge_part(&named->parts, &part->encoded, &part->metadata.shape,
                                clock_unix_ms(), &verdict, error);

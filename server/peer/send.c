@@ -4,62 +4,41 @@
 
 enum {
     RETRY_MS = 3000, /* between offers of everything, while any sketch has a problem */
+    LEAVING_RETRY_MS = 500,
     /* What is packed in one turn of the loop, and waits in memory for a slow peer. */
     PIECE_SIZE = 256 << 10,
     PIECE_PARTS = 8
 };
 
-/* Where the registry stands, in the changes that this peer is sent. */
-static uint64_t latest_change(const peer *other)
+bool send_in_step(const peer *other)
 {
-    const registry *sketches = &other->self->all.sketches;
-    return other->role == ROLE_DOWNSTREAM ? sketches->marked_at : sketches->changes;
+    return !other->out.in_round && other->out.offered == peer_latest_change(other);
 }
 
-bool send_behind(const peer *other)
+void send_skip(peer *other)
 {
-    return other->out.in_round || latest_change(other) > other->out.delivered;
-}
-
-static void release(commit_waiter *waiter, uint64_t unused, const cs_error *failure)
-{
-    (void)unused;
-    peer *other = CONTAINER_OF(waiter, peer, out.waiter);
-    cs_buf *held = &other->out.held;
-    if (!failure) { /* or else the link is closing already */
-        cs_buf_put(&other->conn->out, held->data, held->size);
-        other->conn->out.failed |= held->failed;
-        connection_flush_later(other->conn);
-    }
-    cs_buf_free(held);
-}
-
-static void release_once_committed(peer *other)
-{
-    other->out.waiter.done = release;
-    if (!commit_wait(&other->self->commits, &other->out.waiter, 0))
-        release(&other->out.waiter, 0, NULL);
+    other->out.offered = other->owed.delivered = peer_latest_change(other);
 }
 
 static void offer_sketch(peer *other, const entry *named, uint64_t since)
 {
     send_state *out = &other->out;
     const cs_metadata *metadata = &named->parts.metadata;
-    size_t start = peer_begin_offer(&out->held, named->name, metadata);
+    size_t start = peer_begin_offer(&out->held.frames, named->name, metadata);
     size_t count = 0;
     for (cs_walk walk = {0};
          other->role != ROLE_DOWNSTREAM && cs_parts_next(&named->parts, &walk);) {
         if (walk.part->changed_at <= since)
             continue;
         if (count++ == PEER_MAX_HEADERS) {
-            frame_end(&out->held, start);
+            frame_end(&out->held.frames, start);
             out->unanswered++;
-            start = peer_begin_offer(&out->held, named->name, metadata);
+            start = peer_begin_offer(&out->held.frames, named->name, metadata);
             count = 1;
         }
-        peer_put_header(&out->held, CS_HELD, &walk.part->header);
+        peer_put_header(&out->held.frames, CS_HELD, &walk.part->header);
     }
-    frame_end(&out->held, start);
+    frame_end(&out->held.frames, start);
     out->unanswered++;
 }
 
@@ -68,17 +47,16 @@ static void begin_round(peer *other, uint64_t since)
     send_state *out = &other->out;
     out->in_round = true;
     out->round_ms = peer_now_ms(other);
-    out->offered = latest_change(other);
-    if (since == 0)
+    out->offered = peer_latest_change(other);
+    out->offers_all = since == 0;
+    if (out->offers_all)
         out->full_round_ms = out->round_ms;
-    for (const entry *named = other->self->all.sketches.entries; named; named = named->hh.next) {
-        uint64_t changed_at = other->role == ROLE_DOWNSTREAM ? named->marked_at : named->changed_at;
-        if (changed_at > since && !entry_is_blank(named) &&
-            link_carries(other, cs_span_of(named->name)))
+    for (const entry *named = other->self->all.sketches.entries; named; named = named->hh.next)
+        if (link_has_news(other, named, since))
             offer_sketch(other, named, since);
-    }
-    if (out->unanswered > 0)
-        release_once_committed(other);
+    out->to_confirm = out->unanswered > 0;
+    if (out->to_confirm)
+        held_release(&out->held, other->conn);
     send_pump(other);
 }
 
@@ -86,15 +64,14 @@ void send_tick(peer *other)
 {
     send_state *out = &other->out;
     uint64_t now_ms = peer_now_ms(other);
-    if (out->behind_since_ms == 0 && latest_change(other) > out->delivered)
-        out->behind_since_ms = now_ms;
-    bool early = now_ms - out->round_ms < other->self->settings->peer_interval_ms &&
-                 !other->self->commits.closing;
+    bool leaving = peer_leaving(other);
+    bool early = !leaving && now_ms - out->round_ms < other->self->settings->peer_interval_ms;
     if (!other->accepted || out->in_round || early || !connection_listening(other->conn))
         return;
-    if (problems_with_sketches(other) && now_ms - out->full_round_ms >= RETRY_MS)
+    bool troubled = other->owed.refused || problems_with_sketches(other);
+    if (troubled && now_ms - out->full_round_ms >= (leaving ? LEAVING_RETRY_MS : RETRY_MS))
         begin_round(other, 0);
-    else if (latest_change(other) > out->offered)
+    else if (peer_latest_change(other) > out->offered)
         begin_round(other, out->offered);
 }
 
@@ -126,11 +103,12 @@ cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *erro
 /* Packs the latest version of a part, unless it has gone since it was offered. */
 static void pack_part(peer *other, cs_span sketch, const cs_part_header *header)
 {
-    cs_buf *held = &other->out.held;
+    cs_buf *held = &other->out.held.frames;
     entry *named = registry_lookup(&other->self->all.sketches, sketch);
     cs_part *part = named ? cs_parts_find(&named->parts, header) : NULL;
     if (!part)
         return;
+    backlog_owe(other, named, part);
     size_t start = held->size;
     peer_put_part(held, named->name, &named->parts.metadata,
                   cs_blob_span(must(cs_part_encode(part))));
@@ -140,16 +118,42 @@ static void pack_part(peer *other, cs_span sketch, const cs_part_header *header)
                      held->size - start);
         held->size = start;
         problem_note(other, sketch, &error);
+        backlog_refuse(other, sketch);
         peer_put_problem(held, sketch, &error);
     }
+}
+
+/* Packs the next few of the parts that are wanted. */
+static void pack_piece(peer *other)
+{
+    send_state *out = &other->out;
+    const cs_buf *piece = &out->held.frames;
+    cs_reader wanted = {.rest = cs_span_skip(cs_buf_span(&out->wanted), out->wanted_done)};
+    for (size_t count = 0; wanted.rest.size > 0 && piece->size < PIECE_SIZE &&
+                           (count < PIECE_PARTS || piece->size == 0);
+         count++) {
+        cs_span sketch = cs_read_string(&wanted);
+        cs_part_header header = cs_header_read(&wanted);
+        pack_part(other, sketch, &header);
+    }
+    out->wanted_done = out->wanted.size - wanted.rest.size;
+}
+
+/* An offer of nothing. Frames are taken in order, so its answer follows every refusal. */
+static void ask_for_confirmation(peer *other)
+{
+    cs_buf *frames = &other->conn->out;
+    frame_end(frames, peer_begin_offer(frames, "end", &(cs_metadata){0}));
+    connection_flush_later(other->conn);
+    other->out.to_confirm = false;
+    other->out.unanswered++;
 }
 
 static void end_round(peer *other)
 {
     send_state *out = &other->out;
+    backlog_confirm(other);
     out->in_round = false;
-    out->delivered = out->offered;
-    out->behind_since_ms = latest_change(other) > out->delivered ? out->round_ms : 0;
     out->wanted_done = 0;
     cs_buf_free(&out->wanted);
 }
@@ -157,28 +161,20 @@ static void end_round(peer *other)
 void send_pump(peer *other)
 {
     send_state *out = &other->out;
-    if (!out->in_round || out->held.size > 0 || connection_unsent(other->conn) > 0)
+    if (!out->in_round || out->held.frames.size > 0 || connection_unsent(other->conn) > 0)
         return;
-    cs_reader wanted = {.rest = cs_span_skip(cs_buf_span(&out->wanted), out->wanted_done)};
-    for (size_t count = 0; wanted.rest.size > 0 && out->held.size < PIECE_SIZE &&
-                           (count < PIECE_PARTS || out->held.size == 0);
-         count++) {
-        cs_span sketch = cs_read_string(&wanted);
-        cs_part_header header = cs_header_read(&wanted);
-        pack_part(other, sketch, &header);
-    }
-    out->wanted_done = out->wanted.size - wanted.rest.size;
-    if (out->held.size > 0 || out->held.failed)
-        release_once_committed(other);
+    pack_piece(other);
+    if (out->held.frames.size > 0 || out->held.frames.failed)
+        held_release(&out->held, other->conn);
+    else if (out->unanswered == 0 && out->to_confirm)
+        ask_for_confirmation(other);
     else if (out->unanswered == 0)
         end_round(other);
 }
 
 void send_reset(peer *other)
 {
-    send_state *out = &other->out;
-    commit_cancel(&other->self->commits, &out->waiter);
-    cs_buf_free(&out->held);
-    cs_buf_free(&out->wanted);
-    *out = (send_state){.delivered = out->delivered, .behind_since_ms = out->behind_since_ms};
+    held_drop(&other->out.held);
+    cs_buf_free(&other->out.wanted);
+    other->out = (send_state){0};
 }

@@ -64,3 +64,37 @@ tests:
             exp_annotations: {summary: "Changes are not reaching away:7061."}
           - exp_labels: {severity: warning, peer: "slow:7061"}
             exp_annotations: {summary: "Changes are not reaching slow:7061."}
+
+  - name: a lasting problem on a link that is up, and not a passing one or a link that is down
+    interval: 1m
+    input_series:
+      - {series: 'sketchd_peer_connected{peer="refused:7061"}', values: 1x20}
+      - {series: 'sketchd_peer_problems{peer="refused:7061"}', values: 0x10 2x10}
+      - {series: 'sketchd_peer_connected{peer="passing:7061"}', values: 1x20}
+      - {series: 'sketchd_peer_problems{peer="passing:7061"}', values: 0x17 1x3}
+      - {series: 'sketchd_peer_connected{peer="away:7061"}', values: 0x20}
+      - {series: 'sketchd_peer_problems{peer="away:7061"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: SketchdPeerProblem, exp_alerts: []}
+      - eval_time: 20m
+        alertname: SketchdPeerProblem
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: "refused:7061"}
+            exp_annotations:
+              summary: The link with refused:7061 has a problem, such as a refused sketch.
+              description: See which with `sketchctl peers`.
+
+  - name: memory near its limit
+    interval: 1m
+    input_series:
+      - {series: sketchd_memory_bytes, values: 890x10 950x10}
+      - {series: sketchd_memory_limit_bytes, values: 1000x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: SketchdMemoryNearLimit, exp_alerts: []}
+      - eval_time: 20m
+        alertname: SketchdMemoryNearLimit
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Sketches hold 95% of --max-memory.
+              description: At the limit, new sketches and the parts of peers are refused.

@@ -21,9 +21,12 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("SKETCHD_BUILD", ROOT / "build")).resolve()
 SKETCHD = BUILD / "bin" / "sketchd"
 SKETCHCTL = BUILD / "bin" / "sketchctl"
+RELEASE = ROOT / "build-1.0"  # made by scripts/release.sh
 GOLDEN = ROOT / "tests" / "golden"
 
 PATIENCE_S = 60.0  # no test measures time; this only ends one that hangs
+# Many tests stop a daemon whose links they have broken. Release 1.0 ignores the variable.
+BRIEF_STOP = {"SKETCHD_STOP_TIMEOUT": "2s"}
 SANITIZER_REPORTS = ("Sanitizer", "runtime error:")
 
 T = TypeVar("T")
@@ -165,16 +168,20 @@ class Daemon:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=clean_environment(self.env),
+                env=clean_environment(BRIEF_STOP | dict(self.env or {})),
             )
         wait_until(lambda: "ready listen=" in self.log[earlier:] or process.poll() is not None)
         assert process.poll() is None, self.log
         return self
 
     def stop(self, how: signal.Signals = signal.SIGTERM, status: int = 0) -> None:
+        assert self.process
+        self.process.send_signal(how)
+        self.await_exit(status)
+
+    def await_exit(self, status: int = 0) -> None:
         process, self.process = self.process, None
         assert process
-        process.send_signal(how)
         try:
             process.wait(PATIENCE_S)
         finally:
@@ -295,7 +302,7 @@ class Fleet:
 
     def __exit__(self, *_: object) -> None:
         try:
-            for daemon in self.daemons:
+            for daemon in reversed(self.daemons):  # collectors before their aggregator
                 if daemon.process:
                     daemon.stop()
         finally:
