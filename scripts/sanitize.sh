@@ -33,6 +33,7 @@ thread() {
 [[ ${1-} =~ ^(address|thread|)$ ]] || die "the sanitizer is 'address' or 'thread', not '$1'"
 need_system_test_packages clang libclang-rt-dev llvm
 need_python tests/requirements.txt
+bash scripts/release.sh
 for kind in ${1:-address thread}; do
     "$kind"
 done

@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from dictionary import dictionary_words
-from harness import SKETCHD, Certificate, Daemon, Fleet, release_ports, run
+from harness import RELEASE, SKETCHD, Certificate, Daemon, Fleet, release_ports, run
+
+pytest.register_assert_rewrite("release")
 
 
 @pytest.fixture
@@ -47,6 +49,12 @@ def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
 def nats_support() -> None:
     if not shutil.which("nats-server") or "libnats" not in run("ldd", SKETCHD).stdout:
         pytest.skip("this needs nats-server, and a build with libnats")
+
+
+@pytest.fixture(scope="session")
+def release() -> None:
+    if not (RELEASE / "bin" / "sketchd").exists():
+        pytest.skip("this needs release 1.0, which scripts/release.sh builds from the history")
 
 
 @pytest.hookimpl(wrapper=True)
