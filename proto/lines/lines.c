@@ -1,8 +1,6 @@
 /*
  * A line's first word tells its form. A sketch name cannot hold ':' or ',', so a first word with
  * either is StatsD, and whatever a plain line's key holds cannot be mistaken for it.
- *
- * The two commonest lines, `SKETCH KEY [DELTA]` and `SKETCH:KEY|s`, are read in one pass.
  */
 #include "proto/lines/lines.h"
 
@@ -117,10 +115,12 @@ static line_kind decode_any(line_decoder *decoder, cs_span line)
     return line_fail(decoder, "a single word; expected SKETCH KEY [DELTA] or a StatsD line");
 }
 
-/* Kept out of line, so that the common lines do not pay for its stack and registers. */
-__attribute__((noinline)) static line_kind decode_rare(line_decoder *decoder, cs_span line)
+line_kind line_decode(line_decoder *decoder, cs_span line)
 {
+    if (line.size > 0 && line.data[line.size - 1] == '\r')
+        line.size--;
     decoder->delta = 1;
+    decoder->ambiguous = false;
     line_kind kind = decode_any(decoder, line);
     /* Messages quote the text at fault, which here could be a token. */
     if (kind == LINE_BAD && mentions_auth(line))
@@ -128,45 +128,11 @@ __attribute__((noinline)) static line_kind decode_rare(line_decoder *decoder, cs
     return kind;
 }
 
-/* Lines that open with a valid name. LINE_BAD for any other, for decode_rare to explain. */
-static line_kind decode_common(line_decoder *decoder, cs_span line)
-{
-    size_t size = name_prefix_size(line);
-    if (size == 0 || size > NAME_MAX_SIZE || size + 1 >= line.size || line.data[0] == '.')
-        return LINE_BAD;
-    cs_span rest = line;
-    decoder->sketch = scan_take(&rest, size);
-    if (scan_accept(&rest, " ")) {
-        decoder->key = scan_take(&rest, scan_either(rest, ' ', '\t'));
-        if (scan_for(decoder->key, '|') < decoder->key.size)
-            return LINE_BAD;
-        bool whole =
-            rest.size == 0 || (scan_accept(&rest, " ") && cs_parse_i64(rest, &decoder->delta));
-        return whole && decoder->key.size > 0 ? check_key(decoder) : LINE_BAD;
-    }
-    if (scan_accept(&rest, "\t"))
-        return scan_is_blank(rest.data[0]) ? LINE_BAD : decode_tabbed(decoder, rest);
-    if (!scan_accept(&rest, ":"))
-        return LINE_BAD;
-    decoder->key = scan_take(&rest, scan_for(rest, '|'));
-    return cs_span_is(rest, "|s") ? check_key(decoder) : decode_statsd(decoder, line, size);
-}
-
-line_kind line_decode(line_decoder *decoder, cs_span line)
-{
-    if (line.size > 0 && line.data[line.size - 1] == '\r')
-        line.size--;
-    decoder->delta = 1;
-    decoder->ambiguous = false;
-    line_kind kind = decode_common(decoder, line);
-    return kind != LINE_BAD ? kind : decode_rare(decoder, line);
-}
-
-const char *line_explain_ambiguity(line_decoder *decoder)
+const cs_error *line_explain_ambiguity(line_decoder *decoder)
 {
     cs_error_set(&decoder->error, CS_INVALID,
                  "a StatsD name cannot hold a space (use a tab if this is meant): counted the key "
                  "\"%s\" in sketch %s",
                  CS_SHOW(decoder->key), CS_SHOW(decoder->sketch));
-    return decoder->error.message;
+    return &decoder->error;
 }

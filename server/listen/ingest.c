@@ -1,20 +1,12 @@
 #include "server/listen/ingest.h"
 
 #include "io/clock.h"
-#include "proto/lines/line_keys.h"
+#include "server/base/grouper.h"
 #include "server/base/log.h"
 #include "server/base/random.h"
 
-/* Consecutive lines for one sketch. */
-static struct {
-    char sketch[NAME_MAX_SIZE];
-    size_t sketch_size;
-    bool weighted;
-    line_keys keys;
-    int64_t deltas[LINE_KEYS_MAX];
-    uint64_t line_numbers[LINE_KEYS_MAX];
-} run;
-
+/* An update's origin is the low half of its line's number. */
+static grouper pile;
 static line_decoder decoder;
 
 __attribute__((constructor)) static void seed_dice(void)
@@ -41,88 +33,74 @@ static void reject(line_source *source, uint64_t line_number, const cs_error *wh
 
 void ingest_reject(line_source *source, const cs_error *why)
 {
-    ingest_flush(source); /* so that errors come in the order of their lines */
     reject(source, source->line_number, why);
 }
 
-static cs_status apply(line_source *source, size_t first, size_t count, cs_span text,
+static cs_status apply(line_source *source, const group *each, chain updates, uint64_t now_us,
                        cs_error *error)
 {
-    cs_batch batch = {.count = count,
-                      .sizes = run.keys.sizes + first,
-                      .text = text,
-                      .deltas = run.weighted ? run.deltas + first : NULL};
-    cs_span sketch = {run.sketch, run.sketch_size};
+    cs_batch batch = grouper_batch(&pile, updates);
     cs_status status =
-        ingest_batch(source->self, source->via, sketch, &batch, clock_unix_us(), error);
+        ingest_batch(source->self, source->via, group_name(each), &batch, now_us, error);
     if (status == CS_OK)
-        source->applied += count;
+        source->applied += batch.count;
     return status;
 }
 
-/* Each line stands alone, so after an overflow they are tried one by one. */
-static void sort_out(line_source *source, cs_error *error)
+/* Each line stands alone, so those of a batch that was refused are tried one by one. */
+static void apply_singly(line_source *source, const group *each, uint64_t now_us)
 {
-    bool retry = error->status == CS_OVERFLOW;
-    const char *key = run.keys.text;
-    for (size_t i = 0; i < run.keys.count; key += run.keys.sizes[i++])
-        if (!retry || apply(source, i, 1, (cs_span){key, run.keys.sizes[i]}, error) != CS_OK)
-            reject(source, run.line_numbers[i], error);
+    for (chain line = CHAIN_START; grouper_next_by_origin(&pile, each, &line);) {
+        cs_error error;
+        uint32_t lines_since = (uint32_t)source->line_number - pile.updates[line.first].origin;
+        if (apply(source, each, line, now_us, &error) != CS_OK)
+            reject(source, source->line_number - lines_since, &error);
+    }
 }
 
 void ingest_flush(line_source *source)
 {
-    cs_error error;
-    if (run.keys.count > 0 && apply(source, 0, run.keys.count,
-                                    (cs_span){run.keys.text, run.keys.text_size}, &error) != CS_OK)
-        sort_out(source, &error);
-    run.keys.count = run.keys.text_size = 0;
-    run.weighted = false;
-}
-
-/* Gives the keys from `first` on the decoded line's delta, and counts their lines. */
-static void complete_run(line_source *source, size_t first)
-{
-    size_t count = run.keys.count;
-    for (size_t i = first; i < count; i++) {
-        run.deltas[i] = decoder.delta;
-        run.line_numbers[i] = source->line_number + (i - first);
+    uint64_t now_us = clock_unix_us();
+    for (size_t i = 0; i < pile.group_count; i++) {
+        cs_error error;
+        if (apply(source, &pile.groups[i], pile.groups[i].all, now_us, &error) != CS_OK)
+            apply_singly(source, &pile.groups[i], now_us);
     }
-    source->line_number += count - first - 1;
-    run.weighted |= decoder.delta != 1;
+    grouper_clear(&pile);
 }
 
-static void gather(line_source *source, cs_span line, cs_span *rest)
+void ingest_common_lines(line_source *source, cs_span *rest)
 {
-    if (!line_keys_have_room(&run.keys, decoder.key.size) ||
-        !cs_span_equal(decoder.sketch, (cs_span){run.sketch, run.sketch_size})) {
+    size_t count = grouper_add_lines(&pile, rest, source->self->settings->max_line);
+    for (size_t i = pile.count - count; i < pile.count; i++)
+        pile.updates[i].origin = (uint32_t)++source->line_number;
+}
+
+static void gather(line_source *source)
+{
+    if (decoder.ambiguous) {
+        source->self->traffic[source->via].ambiguous++;
+        log_warning("%s", line_explain_ambiguity(&decoder)->message);
+    }
+    if (grouper_is_full(&pile))
         ingest_flush(source);
-        memcpy(run.sketch, decoder.sketch.data, decoder.sketch.size);
-        run.sketch_size = decoder.sketch.size;
-    }
-    size_t first = run.keys.count;
-    line_keys_add(&run.keys, decoder.key);
-    line_keys_add_alike(&run.keys, &decoder, line, source->self->settings->max_line, rest);
-    complete_run(source, first);
+    if (!grouper_add(&pile, decoder.sketch, decoder.key, decoder.delta,
+                     (uint32_t)source->line_number))
+        memory_exhausted();
 }
 
-line_kind ingest_line(line_source *source, cs_span line, cs_span *rest)
+line_kind ingest_line(line_source *source, cs_span line)
 {
     source->line_number++;
-    if (line.size > source->self->settings->max_line) {
-        cs_error error;
-        cs_error_set(&error, CS_TOO_LARGE, "the line is longer than %zu bytes (--max-line)",
-                     (size_t)source->self->settings->max_line);
-        ingest_reject(source, &error);
-        return LINE_BAD;
-    }
-    line_kind kind = line_decode(&decoder, line);
-    if (kind == LINE_UPDATE && decoder.ambiguous) {
-        source->self->traffic[source->via].ambiguous++;
-        log_warning("%s", line_explain_ambiguity(&decoder));
-    }
+    size_t max_line = source->self->settings->max_line;
+    line_kind kind = LINE_BAD;
+    if (line.size <= max_line)
+        kind = line_decode(&decoder, line);
+    else
+        cs_error_set(&decoder.error, CS_TOO_LARGE, "the line is longer than %zu bytes (--max-line)",
+                     max_line);
     if (kind == LINE_UPDATE)
-        gather(source, line, rest);
+        gather(source);
     else if (kind == LINE_BAD)
         ingest_reject(source, &decoder.error);
     else if (kind == LINE_IGNORED)

@@ -20,12 +20,15 @@ typedef struct line_source {
 } line_source;
 
 /*
- * Takes the source's next line, and perhaps more like it off `rest`, which follows its LF. Updates
- * to one sketch gather into a batch, which all sources share: call ingest_flush before returning to
- * the loop.
+ * Takes the source's next line. Updates gather by sketch, in a place that all sources share: call
+ * ingest_flush before returning to the loop. A line that its sketch refuses is rejected only then,
+ * and so perhaps after later lines.
  */
-line_kind ingest_line(line_source *source, cs_span line, cs_span *rest);
+line_kind ingest_line(line_source *source, cs_span line);
 void ingest_flush(line_source *source);
+
+/* Likewise, and much quicker, any number of lines off `rest` that are sure to be updates. */
+void ingest_common_lines(line_source *source, cs_span *rest);
 
 /* Counts the source's last line as bad. */
 void ingest_reject(line_source *source, const cs_error *why);

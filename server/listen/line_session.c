@@ -10,6 +10,11 @@ enum {
     LEAST_FIRST_LINE = 4096 /* enough of an unfinished first line to tell who sent it */
 };
 
+typedef struct bad_line {
+    uint64_t number;
+    cs_error why;
+} bad_line;
+
 typedef struct line_session {
     connection *conn;
     line_source source;
@@ -23,10 +28,29 @@ typedef struct line_session {
     cs_error storage; /* why updates could not be stored, if so */
 
     /* Since the last answer. */
-    cs_buf errors;
+    bad_line *listed; /* the earliest, in order */
     uint64_t error_count;
     uint64_t first_unlisted;
 } line_session;
+
+static void leave_unlisted(line_session *session, uint64_t line_number)
+{
+    if (session->first_unlisted == 0 || line_number < session->first_unlisted)
+        session->first_unlisted = line_number;
+}
+
+static void list_error(line_session *session, uint64_t line_number, const cs_error *why)
+{
+    size_t at = CS_MIN(session->error_count, MAX_LISTED_ERRORS);
+    bad_line *listed = session->listed;
+    if (session->error_count++ <= MAX_LISTED_ERRORS) /* there is room for one too many */
+        listed = session->listed = must(realloc(listed, (at + 1) * sizeof *listed));
+    for (; at > 0 && listed[at - 1].number > line_number; at--)
+        listed[at] = listed[at - 1];
+    listed[at] = (bad_line){line_number, *why};
+    if (session->error_count > MAX_LISTED_ERRORS)
+        leave_unlisted(session, listed[MAX_LISTED_ERRORS].number);
+}
 
 static void on_reject(line_source *source, uint64_t line_number, const cs_error *why)
 {
@@ -34,20 +58,21 @@ static void on_reject(line_source *source, uint64_t line_number, const cs_error 
     log_warning("%s, line %" PRIu64 ": %s", session->conn->address, line_number, why->message);
     if (why->status == CS_STORAGE)
         session->storage = *why;
-    else if (session->error_count++ < MAX_LISTED_ERRORS)
-        cs_buf_printf(&session->errors, "ERR line %" PRIu64 ": %s\n", line_number, why->message);
-    else if (session->first_unlisted == 0)
-        session->first_unlisted = line_number;
+    else
+        list_error(session, line_number, why);
 }
 
 static void put_errors(line_session *session)
 {
     cs_buf *out = &session->conn->out;
-    cs_buf_put(out, session->errors.data, session->errors.size);
+    for (size_t i = 0; i < CS_MIN(session->error_count, MAX_LISTED_ERRORS); i++)
+        cs_buf_printf(out, "ERR line %" PRIu64 ": %s\n", session->listed[i].number,
+                      session->listed[i].why.message);
     if (session->first_unlisted)
         cs_buf_printf(out, "ERR line %" PRIu64 ": %" PRIu64 " more bad lines from here on\n",
                       session->first_unlisted, session->error_count - MAX_LISTED_ERRORS);
-    cs_buf_free(&session->errors);
+    free(session->listed);
+    session->listed = NULL;
     session->error_count = session->first_unlisted = 0;
 }
 
@@ -139,11 +164,11 @@ static bool admit(line_session *session, cs_span first_line)
     return has_token;
 }
 
-static void take_line(line_session *session, cs_span line, cs_span *rest)
+static void take_line(line_session *session, cs_span line)
 {
     if (session->source.line_number == 0 && (admit(session, line) || session->conn->finishing))
         return;
-    line_kind kind = ingest_line(&session->source, line, rest);
+    line_kind kind = ingest_line(&session->source, line);
     if (kind == LINE_SYNC)
         settle(session, true);
     if (kind == LINE_AUTH) {
@@ -164,8 +189,10 @@ static size_t take_lines(line_session *session, cs_span bytes)
         cs_span line = {rest.data, (size_t)(end - rest.data)};
         rest = cs_span_skip(rest, line.size + 1);
         if (!session->skipping)
-            take_line(session, line, &rest);
+            take_line(session, line);
         session->skipping = false;
+        if (session->source.line_number > 0 && connection_listening(session->conn))
+            ingest_common_lines(&session->source, &rest);
     }
     return bytes.size - rest.size;
 }
@@ -184,7 +211,7 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
     bool too_long = rest.size > CS_MAX(conn->self->settings->max_line, LEAST_FIRST_LINE);
     if (connection_listening(conn) && rest.size > 0 && (last || too_long || session->skipping)) {
         if (!session->skipping)
-            take_line(session, rest, &(cs_span){0});
+            take_line(session, rest);
         session->skipping = true;
         used = bytes.size;
     }
@@ -199,7 +226,7 @@ static void closed(connection *conn)
 {
     line_session *session = conn->owner;
     commit_cancel(&conn->self->commits, &session->waiter);
-    cs_buf_free(&session->errors);
+    free(session->listed);
     free(session);
 }
 

@@ -48,7 +48,7 @@ static cs_status take_frame(node *self, cs_span *bytes, cs_error *error)
 
 static void take_frames(udp_port *port, cs_span bytes)
 {
-    ingest_flush(&port->source);
+    ingest_flush(&port->source); /* earlier lines come first */
     while (bytes.size > 0) {
         cs_error error;
         if (take_frame(port->source.self, &bytes, &error) != CS_OK)
@@ -66,7 +66,8 @@ static void take_lines(udp_port *port, cs_span bytes)
             ingest_reject(&port->source, &error);
             return;
         }
-        ingest_line(&port->source, line, &bytes);
+        ingest_line(&port->source, line);
+        ingest_common_lines(&port->source, &bytes);
     }
 }
 

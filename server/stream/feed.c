@@ -63,19 +63,22 @@ static void begin_stretch(feed *source)
 
 static cs_status apply_some(feed *source, cs_error *error)
 {
-    uint64_t now_us = clock_unix_us();
+    stream_message messages[PARTITION_MAX_MESSAGES];
+    size_t count = 0;
     size_t turn_end = source->rest.size - CS_MIN(source->rest.size, BYTES_PER_TURN);
-    while (source->rest.size > turn_end) {
-        cs_span rest = source->rest;
-        stream_message message = delivery_take(&rest);
-        cs_status status = partition_apply(&source->writer, &source->at, &message, now_us, error);
-        if (status != CS_OK)
-            return status;
-        source->rest = rest;
+    for (cs_span rest = source->rest; rest.size > turn_end && count < CS_COUNT_OF(messages);)
+        messages[count++] = delivery_take(&rest);
+    cs_status status =
+        partition_apply(&source->writer, &source->at, messages, count, clock_unix_us(), error);
+    for (size_t i = 0;
+         i < count && (status == CS_OK || messages[i].sequence <= source->at.sequence); i++) {
+        delivery_take(&source->rest);
         source->report.messages++;
         source->report.lag_messages--;
-        source->report.received_bytes += message.data.size;
+        source->report.received_bytes += messages[i].data.size;
     }
+    if (status != CS_OK)
+        return status;
     source->busy = source->rest.size > 0;
     if (!source->busy)
         source->at.sequence = source->stretch.reach;

@@ -1,6 +1,7 @@
 #include "server/stream/fetcher.h"
 
 #include "io/clock.h"
+#include "server/base/memory.h"
 
 enum {
     FIRST_PAUSE_US = 100000,

@@ -1,5 +1,5 @@
 /*
- * A stream's message, and the updates in it: lines, or else UPDATES frames.
+ * A stream's messages, and the updates in them: lines, or else UPDATES frames.
  *
  * What a message means depends on nothing but the message, so no limit of this daemon's applies
  * here, and fractions are rounded by dice that its place in the log seeds.
@@ -7,9 +7,8 @@
 #ifndef SERVER_STREAM_MESSAGE_H
 #define SERVER_STREAM_MESSAGE_H
 
-#include "common/sketch/batch.h"
-#include "proto/text/names.h"
-#include "server/base/hashmap.h"
+#include "proto/binary/frame.h"
+#include "server/base/grouper.h"
 
 typedef struct stream_message {
     uint64_t sequence;
@@ -18,35 +17,29 @@ typedef struct stream_message {
     cs_span data;
 } stream_message;
 
-/* All of a message's updates to one sketch, in their order. */
-typedef struct sketch_share {
-    cs_span sketch;
-    cs_batch batch;
-    struct sketch_share *next;
-
-    char name[NAME_MAX_SIZE];
-    cs_batcher batcher;
-    UT_hash_handle hh;
-} sketch_share;
-
-/* Zero it once, and use it for one message after another. */
-typedef struct decoded_message {
-    sketch_share *shares; /* in order of first mention */
+/* What some messages held besides updates, and the first of each kind that calls for a warning. */
+typedef struct message_notes {
     uint64_t ignored;
-    uint64_t errors; /* bad lines and frames */
-    cs_error first_error;
+    struct message_note {
+        uint64_t count;
+        uint64_t sequence;
+        cs_error first;
+    } errors, ambiguities;
+} message_notes;
 
-    sketch_share first; /* keeps its memory, since most messages are for one sketch */
-    sketch_share *others;
-    sketch_share *last;
-} decoded_message;
+/* Zero it once, and use it again and again. */
+typedef struct decoded_messages {
+    size_t count;
+    grouper pile;        /* an update's origin is the index of its message */
+    frame_updates whole; /* or else: a message that is one frame, which stays where it lies */
+    message_notes notes; /* they add up until the caller zeroes them */
+} decoded_messages;
 
-/* Fails only for want of memory. The result may point into the message. */
-cs_status message_decode(const stream_message *message, decoded_message *out, cs_error *error);
+/* Decodes the first message, and any that follow it with the same subject and can share its
+ * batches. Fails only for want of memory. */
+cs_status messages_decode(const stream_message *messages, size_t count, decoded_messages *out,
+                          cs_error *error);
 
-/* Counts one more fault. */
-void decoded_message_fault(decoded_message *decoded, const cs_error *why);
-
-void decoded_message_free(decoded_message *decoded);
+void message_note(struct message_note *note, const stream_message *message, const cs_error *what);
 
 #endif

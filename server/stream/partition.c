@@ -5,45 +5,57 @@
 
 #include <inttypes.h>
 
-/* A message on its way into the sketches. */
+/* Messages of one subject on their way into the sketches. */
 typedef struct application {
     partition_writer *writer;
     const position *at;
-    const stream_message *message;
+    const stream_message *messages;
     uint64_t now_us;
+    uint64_t earliest_us;
+    uint64_t latest_us;
 } application;
+
+/* All the updates to one sketch, from one message to another. */
+typedef struct sketch_share {
+    cs_span sketch;
+    cs_batch batch;
+    const stream_message *first;
+    const stream_message *last;
+} sketch_share;
 
 static uint64_t id_half(const application *job, cs_span sketch, uint64_t slot_ms, uint64_t half)
 {
-    const cs_span names[] = {cs_span_of(job->writer->stream), job->message->subject, sketch};
+    const cs_span names[] = {cs_span_of(job->writer->stream), job->messages->subject, sketch};
     uint64_t hash = cs_mix(cs_mix(half, job->at->identity), slot_ms);
     for (size_t i = 0; i < CS_COUNT_OF(names); i++)
         hash = cs_mix(hash, cs_key_id(names[i], hash));
     return hash;
 }
 
-/* The header of the message's part, were this the part's first message. */
-static cs_part_header first_header(const application *job, const cs_parts *parts, cs_span sketch)
+/* The header of the share's part, were the part to begin with it. */
+static cs_part_header first_header(const application *job, const cs_parts *parts,
+                                   const sketch_share *updates)
 {
-    uint64_t slot_ms = cs_shape_slot_at(&parts->metadata.shape, job->message->time_us / 1000);
+    cs_span sketch = updates->sketch;
+    uint64_t slot_ms = cs_shape_slot_at(&parts->metadata.shape, updates->first->time_us / 1000);
     return (cs_part_header){
         .id = {id_half(job, sketch, slot_ms, 0), id_half(job, sketch, slot_ms, 1)},
         .slot_ms = slot_ms,
         .writer = cs_parts_writer(parts, CS_STREAM_WRITER),
-        .born_us = job->message->time_us};
+        .born_us = updates->first->time_us};
 }
 
 /* A part that may have missed messages starts a new incarnation, and so forks from any copy that
  * did not miss the very same. */
 static cs_part_header next_header(const application *job, cs_part_header header,
-                                  const cs_batch *batch)
+                                  const sketch_share *updates)
 {
-    uint64_t sequence = job->message->sequence;
+    uint64_t sequence = updates->first->sequence;
     bool unbroken = header.incarnation_count > 0 && header.version >= job->at->floor;
     uint64_t incarnation = unbroken ? header.lineage[header.incarnation_count - 1].id
                                     : cs_mix(header.version, sequence);
-    cs_header_advance(&header, sequence, incarnation);
-    header.updates += batch->count;
+    cs_header_advance(&header, updates->last->sequence, incarnation);
+    header.updates += updates->batch.count;
     return header;
 }
 
@@ -66,18 +78,18 @@ static cs_status write_share(const application *job, entry *named, const sketch_
                              cs_error *error)
 {
     cs_parts *parts = &named->parts;
-    cs_part_header header = first_header(job, parts, updates->sketch);
+    cs_part_header header = first_header(job, parts, updates);
     if (header.slot_ms < cs_shape_oldest_slot(&parts->metadata.shape, job->now_us / 1000))
         return CS_OK;
     cs_part *part = cs_parts_find(parts, &header);
-    if (part && part->header.version >= job->message->sequence) {
+    if (part && part->header.version >= updates->first->sequence) {
         job->writer->tally->repeats++;
         return CS_OK;
     }
     cs_status status = part && part->open ? CS_OK : open_part(named, &header, &part, error);
     if (status != CS_OK)
         return status;
-    header = next_header(job, part->header, &updates->batch);
+    header = next_header(job, part->header, updates);
     status = cs_parts_replay(parts, part, &updates->batch, &header, error);
     if (status == CS_OK)
         job->writer->tally->updates += updates->batch.count;
@@ -87,7 +99,7 @@ static cs_status write_share(const application *job, entry *named, const sketch_
 static cs_status apply_share(const application *job, const sketch_share *updates, cs_error *error)
 {
     registry *sketches = job->writer->sketches;
-    uint64_t time_us = job->message->time_us;
+    uint64_t time_us = updates->first->time_us;
     entry *named = registry_lookup(sketches, updates->sketch);
     if (named && time_us <= named->parts.metadata.marks.reset_us)
         return CS_OK;
@@ -99,39 +111,135 @@ static cs_status apply_share(const application *job, const sketch_share *updates
     return status == CS_OK ? write_share(job, named, updates, error) : status;
 }
 
-static void count_rest(const partition_writer *writer, const stream_message *message)
+/* An overflow is a fault of the message, which every worker finds alike. */
+static cs_status apply_or_skip(const application *job, const sketch_share *updates, cs_error *error)
 {
-    const decoded_message *decoded = &writer->decoded;
-    writer->tally->ignored += decoded->ignored;
-    writer->tally->errors += decoded->errors;
-    if (decoded->errors > 0)
-        log_warning("stream %s: skipping bad input in message %" PRIu64 ": %s", writer->stream,
-                    message->sequence, decoded->first_error.message);
+    cs_status status = apply_share(job, updates, error);
+    if (status != CS_OVERFLOW)
+        return status;
+    message_note(&job->writer->decoded.notes.errors, updates->first, error);
+    return CS_OK;
 }
 
-cs_status partition_apply(partition_writer *writer, position *at, const stream_message *message,
-                          uint64_t now_us, cs_error *error)
+/* Whether nothing sets the messages apart: no slot's edge, no mark, and no part that holds some. */
+static bool can_go_together(const application *job, const sketch_share *updates)
 {
-    if (message->sequence <= at->floor)
+    const entry *named = registry_lookup(job->writer->sketches, updates->sketch);
+    if (!named || !cs_metadata_exists(&named->parts.metadata))
+        return false;
+    const cs_metadata *about = &named->parts.metadata;
+    cs_part_header header = first_header(job, &named->parts, updates);
+    const cs_part *part = cs_parts_find(&named->parts, &header);
+    return job->earliest_us > about->marks.reset_us &&
+           cs_shape_slot_at(&about->shape, job->earliest_us / 1000) ==
+               cs_shape_slot_at(&about->shape, job->latest_us / 1000) &&
+           (!part || part->header.version < updates->first->sequence);
+}
+
+static sketch_share share_of(const application *job, const group *each, chain updates)
+{
+    grouper *pile = &job->writer->decoded.pile;
+    return (sketch_share){group_name(each), grouper_batch(pile, updates),
+                          &job->messages[pile->updates[updates.first].origin],
+                          &job->messages[pile->updates[updates.last].origin]};
+}
+
+static cs_status apply_group(const application *job, const group *each, cs_error *error)
+{
+    sketch_share updates = share_of(job, each, each->all);
+    if (updates.first == updates.last)
+        return apply_or_skip(job, &updates, error);
+    if (can_go_together(job, &updates) && apply_share(job, &updates, error) == CS_OK)
         return CS_OK;
-    const application job = {writer, at, message, now_us};
-    cs_status status = message_decode(message, &writer->decoded, error);
-    if (status != CS_OK)
-        return status;
-    for (const sketch_share *each = writer->decoded.shares; each; each = each->next) {
-        status = apply_share(&job, each, error);
-        if (status == CS_OVERFLOW) /* which every worker finds alike */
-            decoded_message_fault(&writer->decoded, error);
-        else if (status != CS_OK)
-            return cs_fail(error, status, "message %" PRIu64 " waits: %s", message->sequence,
-                           error->message);
+    cs_status status = CS_OK;
+    for (chain piece = CHAIN_START;
+         status == CS_OK && grouper_next_by_origin(&job->writer->decoded.pile, each, &piece);) {
+        updates = share_of(job, each, piece);
+        status = apply_or_skip(job, &updates, error);
     }
-    count_rest(writer, message);
-    continuity_pass(at, message->sequence, message->time_us);
+    return status;
+}
+
+static cs_status apply_decoded(application job, cs_error *error)
+{
+    const decoded_messages *decoded = &job.writer->decoded;
+    job.earliest_us = job.latest_us = job.messages->time_us;
+    for (size_t i = 1; i < decoded->count; i++) {
+        job.earliest_us = CS_MIN(job.earliest_us, job.messages[i].time_us);
+        job.latest_us = CS_MAX(job.latest_us, job.messages[i].time_us);
+    }
+    const frame_updates *whole = &decoded->whole;
+    if (whole->batch.count > 0)
+        return apply_or_skip(
+            &job, &(sketch_share){whole->sketch, whole->batch, job.messages, job.messages}, error);
+    cs_status status = CS_OK;
+    for (size_t i = 0; status == CS_OK && i < decoded->pile.group_count; i++)
+        status = apply_group(&job, &decoded->pile.groups[i], error);
+    return status;
+}
+
+static void count_notes(const partition_writer *writer)
+{
+    const message_notes *notes = &writer->decoded.notes;
+    writer->tally->ignored += notes->ignored;
+    writer->tally->errors += notes->errors.count;
+    writer->tally->ambiguous += notes->ambiguities.count;
+    if (notes->errors.count > 0)
+        log_warning("stream %s: skipping bad input in message %" PRIu64 ": %s", writer->stream,
+                    notes->errors.sequence, notes->errors.first.message);
+    if (notes->ambiguities.count > 0)
+        log_warning("stream %s: message %" PRIu64 ": %s", writer->stream,
+                    notes->ambiguities.sequence, notes->ambiguities.first.message);
+}
+
+static cs_status apply_all(application job, size_t count, cs_error *error)
+{
+    decoded_messages *decoded = &job.writer->decoded;
+    decoded->notes = (message_notes){0};
+    for (; count > 0; job.messages += decoded->count, count -= decoded->count)
+        if (messages_decode(job.messages, count, decoded, error) || apply_decoded(job, error))
+            return error->status;
+    count_notes(job.writer);
+    return CS_OK;
+}
+
+static int by_subject(const void *left, const void *right)
+{
+    const stream_message *a = left;
+    const stream_message *b = right;
+    if (a->subject.size != b->subject.size)
+        return a->subject.size < b->subject.size ? -1 : 1;
+    int order = memcmp(a->subject.data, b->subject.data, a->subject.size);
+    return order ? order : (a->sequence > b->sequence) - (a->sequence < b->sequence);
+}
+
+/* Subjects share no part, so only the order within each matters. */
+static cs_status apply_by_subject(application job, size_t count, cs_error *error)
+{
+    stream_message sorted[PARTITION_MAX_MESSAGES];
+    job.messages = memcpy(sorted, job.messages, count * sizeof *sorted);
+    qsort(sorted, count, sizeof *sorted, by_subject);
+    return apply_all(job, count, error);
+}
+
+cs_status partition_apply(partition_writer *writer, position *at, const stream_message *messages,
+                          size_t count, uint64_t now_us, cs_error *error)
+{
+    for (; count > 0 && messages->sequence <= at->floor; count--)
+        messages++;
+    application job = {writer, at, messages, .now_us = now_us};
+    bool applied = count > 1 && apply_by_subject(job, count, error) == CS_OK;
+    /* After a failure they come singly, so that the position stops at the one that must wait. */
+    for (; job.messages < messages + count; job.messages++) {
+        if (!applied && apply_all(job, 1, error) != CS_OK)
+            return cs_fail(error, error->status, "message %" PRIu64 " waits: %s",
+                           job.messages->sequence, error->message);
+        continuity_pass(at, job.messages->sequence, job.messages->time_us);
+    }
     return CS_OK;
 }
 
 void partition_writer_free(partition_writer *writer)
 {
-    decoded_message_free(&writer->decoded);
+    grouper_free(&writer->decoded.pile);
 }

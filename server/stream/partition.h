@@ -23,20 +23,25 @@
 #include "server/state/registry.h"
 #include "server/stream/message.h"
 
+enum {
+    PARTITION_MAX_MESSAGES = 1024
+};
+
 typedef struct partition_writer {
     registry *sketches;
     const char *stream;
     transport_tally *tally;
-    decoded_message decoded; /* starts zeroed */
+    decoded_messages decoded; /* starts zeroed */
 } partition_writer;
 
 /*
- * Applies the message that follows `at`, and moves `at` past it. What is bad in the message is
- * counted and skipped. A failure is this daemon's own, such as a limit: `at` then stays, and the
- * same message must come again. Every part holds all of its share of a message, or none.
+ * Applies up to PARTITION_MAX_MESSAGES that follow `at`, and moves `at` past them. Headers and
+ * counters do not depend on how many come at once. What is bad in a message is counted and skipped.
+ * A failure is this daemon's own, such as a limit: `at` then stops before a message, which must
+ * come again with those after it. Every part holds all of its share of a message, or none.
  */
-cs_status partition_apply(partition_writer *writer, position *at, const stream_message *message,
-                          uint64_t now_us, cs_error *error);
+cs_status partition_apply(partition_writer *writer, position *at, const stream_message *messages,
+                          size_t count, uint64_t now_us, cs_error *error);
 
 void partition_writer_free(partition_writer *writer);
 

@@ -1,5 +1,4 @@
 /* A stream's message means the same to a decoder that has read others as to a fresh one. */
-#include "proto/binary/frame.h"
 #include "server/stream/message.h"
 
 #include <stdlib.h>
@@ -7,15 +6,21 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 /* Its updates as frames, each of which must read back. */
-static cs_buf transcribe(cs_span bytes, decoded_message *decoded)
+static cs_buf transcribe(cs_span bytes, decoded_messages *decoded)
 {
     cs_error error;
     const stream_message message = {.sequence = 1, .time_us = 1, .data = bytes};
-    if (message_decode(&message, decoded, &error) != CS_OK)
+    if (messages_decode(&message, 1, decoded, &error) != CS_OK)
         abort();
     cs_buf frames = {0};
-    for (const sketch_share *each = decoded->shares; each; each = each->next)
-        frame_put_updates(&frames, &(frame_updates){.sketch = each->sketch, .batch = each->batch});
+    if (decoded->whole.batch.count > 0)
+        frame_put_updates(&frames, &decoded->whole);
+    for (size_t i = 0; i < decoded->pile.group_count; i++) {
+        const group *each = &decoded->pile.groups[i];
+        frame_put_updates(&frames,
+                          &(frame_updates){.sketch = group_name(each),
+                                           .batch = grouper_batch(&decoded->pile, each->all)});
+    }
     frame_updates updates;
     for (cs_span rest = cs_buf_span(&frames); rest.size > 0;)
         if (frame_take_updates(&rest, SIZE_MAX, &updates, &error) || updates.batch.count == 0)
@@ -26,7 +31,7 @@ static cs_buf transcribe(cs_span bytes, decoded_message *decoded)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const cs_span bytes = {(const char *)data, size};
-    decoded_message decoded = {0};
+    decoded_messages decoded = {0};
     cs_buf fresh = transcribe(bytes, &decoded);
     cs_buf again = transcribe(cs_buf_span(&fresh), &decoded);
     cs_buf used = transcribe(bytes, &decoded);
@@ -36,6 +41,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     cs_buf_free(&fresh);
     cs_buf_free(&again);
     cs_buf_free(&used);
-    decoded_message_free(&decoded);
+    grouper_free(&decoded.pile);
     return 0;
 }

@@ -1,5 +1,7 @@
 """What the listen port answers to lines, and when."""
 
+import random
+import signal
 import socket
 
 from harness import wait_until
@@ -85,3 +87,34 @@ def test_a_datagram_is_never_answered(daemon):
         daemon.stop()
         sender.setblocking(False)
         assert sender.makefile("rb", buffering=0).read(1) is None
+
+
+def test_mixed_lines_reach_their_sketches(fleet):
+    daemon = fleet.start("--width", 64)
+    dice = random.Random(0)
+    forms = ["{} {} {}", "{}\t{}\t{}\r", "{0}:{2}|c|#key:{1}", "{0},key={1}:{2}|c"]
+    updates = [(f"s{dice.randrange(300)}", f"k{n % 50}", n % 5 - 1) for n in range(30_000)]
+    answer = daemon.send_lines("\n".join(dice.choice(forms).format(*each) for each in updates))
+    assert answer == "OK 30000\n"
+    for name in ("s0", "s17", "s299"):
+        own = [(key, delta) for sketch, key, delta in updates if sketch == name]
+        assert daemon.counters(name) == expected_rows(own, width=64)
+
+
+def test_errors_come_in_order_whichever_sketch_finds_them(fleet):
+    daemon = fleet.start("--no-auto-create")
+    for name in ("full", "fine"):
+        daemon.create(name)
+    lines = [f"full k {2**63 - 1}", *["unknown k", "fine k", "full k", "bad"] * 50]
+    *listed, summary, total = daemon.send_lines("\n".join(lines) + "\n").splitlines()
+    refused = [number for number, line in enumerate(lines, 1) if line != "fine k"][1:]
+    assert [int(line.split()[2].rstrip(":")) for line in listed] == refused[:100]
+    assert "unknown" in listed[0] and "overflow" in listed[1] and "single word" in listed[2]
+    assert (summary, total) == (f"ERR line {refused[100]}: 50 more bad lines from here on", "OK 51")
+
+
+def test_a_burst_of_large_datagrams_is_applied_whole(daemon):
+    daemon.process.send_signal(signal.SIGSTOP)
+    daemon.send_datagrams(*["a k\nb k\n" * 8000] * 3)
+    daemon.process.send_signal(signal.SIGCONT)
+    wait_until(lambda: daemon.count("a", "k") == daemon.count("b", "k") == 24_000)

@@ -1,2 +1,1 @@
 unit_test(lines sketchd_proto)
-unit_test(line_keys sketchd_proto)

@@ -46,29 +46,49 @@ static void finish(worker *self)
     sim_node_free(&self->node);
 }
 
-static cs_status give(worker *self, uint64_t sequence, const char *subject, const char *text)
+static cs_status give_all(worker *self, const stream_message *messages, size_t count)
 {
-    const stream_message message = {sequence, TIME_OF(sequence), cs_span_of(subject),
-                                    cs_span_of(text)};
     position at = position_of(self);
-    cs_status status = partition_apply(&self->writer, &at, &message, NOW_US, &(cs_error){0});
+    cs_status status = partition_apply(&self->writer, &at, messages, count, NOW_US, &(cs_error){0});
     positions_set(&self->node.all.streams, "S >", &at);
     return status;
 }
 
-/* Each message of the log mixes two sketches, and has fractions to round. */
-static cs_status give_from_log(worker *self, uint64_t sequence)
+static stream_message message_of(uint64_t sequence, const char *subject, const char *text)
 {
-    char text[128];
-    snprintf(text, sizeof text, "a k%" PRIu64 "\nb:1|c|@0.3|#key:x\na y -2\nb:1|c|@0.7|#key:z",
-             sequence % 7);
-    return give(self, sequence, sequence % 3 ? "p.0" : "p.1", text);
+    return (stream_message){sequence, TIME_OF(sequence), cs_span_of(subject), cs_span_of(text)};
+}
+
+static cs_status give(worker *self, uint64_t sequence, const char *subject, const char *text)
+{
+    const stream_message message = message_of(sequence, subject, text);
+    return give_all(self, &message, 1);
+}
+
+/* Each message of the log mixes two sketches, and has fractions to round. */
+static cs_status give_from_log(worker *self, uint64_t first, uint64_t last)
+{
+    char texts[LOG_SIZE][128];
+    stream_message messages[LOG_SIZE];
+    size_t count = 0;
+    for (uint64_t sequence = first; sequence <= last; sequence++, count++) {
+        snprintf(texts[count], sizeof texts[count],
+                 "a k%" PRIu64 "\nb:1|c|@0.3|#key:x\na y -2\nb:1|c|@0.7|#key:z", sequence % 7);
+        messages[count] = message_of(sequence, sequence % 3 ? "p.0" : "p.1", texts[count]);
+    }
+    return give_all(self, messages, count);
+}
+
+/* So many at a time. */
+static void read_log_by(worker *self, uint64_t first, uint64_t last, uint64_t step)
+{
+    for (; first <= last; first += step)
+        ck_assert_int_eq(give_from_log(self, first, CS_MIN(first + step - 1, last)), CS_OK);
 }
 
 static void read_log(worker *self, uint64_t first, uint64_t last)
 {
-    for (uint64_t sequence = first; sequence <= last; sequence++)
-        ck_assert_int_eq(give_from_log(self, sequence), CS_OK);
+    read_log_by(self, first, last, 1 + sim_random(&self->node.dice) % 16);
 }
 
 static cs_parts *parts_of(worker *self, const char *name)
@@ -139,13 +159,31 @@ START_TEST(crashes_replays_and_peers_that_are_ahead_change_no_bit)
     while (position_of(&troubled).sequence < LOG_SIZE) {
         suffer(&troubled, &calm);
         uint64_t next = position_of(&troubled).sequence + 1;
-        read_log(&troubled, next, next);
-        read_log(&calm, position_of(&calm).sequence + 1, CS_MIN(next + 5, LOG_SIZE));
+        read_log(&troubled, next, CS_MIN(next + _i % 5, LOG_SIZE));
+        read_log_by(&calm, position_of(&calm).sequence + 1, CS_MIN(next + 5, LOG_SIZE), 1);
     }
     assert_same_parts(&calm, &troubled, "a");
     assert_same_parts(&calm, &troubled, "b");
     finish(&calm);
     finish(&troubled);
+}
+
+START_TEST(it_does_not_matter_how_many_messages_come_at_once)
+{
+    worker workers[2];
+    for (size_t i = 0; i < 2; i++) {
+        start(&workers[i], &shapes[_i % 2], i);
+        read_log_by(&workers[i], 1, 3, 1);
+        registry *sketches = workers[i].writer.sketches;
+        cs_parts_reset(parts_of(&workers[i], "a"), TIME_OF(33));
+        ck_assert(!registry_delete(sketches, cs_span_of("b"), true, TIME_OF(44), NULL));
+        read_log_by(&workers[i], 4, LOG_SIZE, i ? 2 + _i / 2 : 1);
+    }
+    assert_same_parts(&workers[0], &workers[1], "a");
+    assert_same_parts(&workers[0], &workers[1], "b");
+    ck_assert_mem_eq(&workers[0].tally, &workers[1].tally, sizeof(transport_tally));
+    finish(&workers[0]);
+    finish(&workers[1]);
 }
 
 /* Workers of different releases must agree, so these numbers are frozen. */
@@ -176,7 +214,8 @@ START_TEST(a_limit_stalls_in_mid_message_and_the_retry_counts_once)
     size_t stalls = 0;
     tight.node.settings.max_memory = 1;
     while (position_of(&tight).sequence < LOG_SIZE) {
-        cs_status status = give_from_log(&tight, position_of(&tight).sequence + 1);
+        uint64_t next = position_of(&tight).sequence + 1;
+        cs_status status = give_from_log(&tight, next, _i ? LOG_SIZE : next);
         ck_assert(status == CS_OK || status == CS_LIMIT);
         stalls += status == CS_LIMIT;
         tight.node.settings.max_memory += status == CS_LIMIT ? 500 : 0;
@@ -195,11 +234,13 @@ START_TEST(an_overflow_skips_one_sketchs_share_of_the_message)
     worker self;
     start(&self, &shapes[0], 0);
     ck_assert(!give(&self, 1, "p", "a k 9223372036854775806"));
-    ck_assert(!give(&self, 2, "p", "a j\nb k\na k 5"));
+    const stream_message next[] = {message_of(2, "p", "a j\nb k\na k 5"),
+                                   message_of(3, "p", "a k -5")};
+    ck_assert(!give_all(&self, next, 1 + _i));
     ck_assert_uint_eq(self.tally.errors, 1);
-    ck_assert_uint_eq(cs_parts_usage(parts_of(&self, "a")).updates, 1);
+    ck_assert_uint_eq(cs_parts_usage(parts_of(&self, "a")).updates, 1 + _i);
     ck_assert_uint_eq(cs_parts_usage(parts_of(&self, "b")).updates, 1);
-    ck_assert_uint_eq(position_of(&self).sequence, 2);
+    ck_assert_uint_eq(position_of(&self).sequence, 2 + _i);
     finish(&self);
 }
 
@@ -248,9 +289,10 @@ START_TEST(it_does_not_matter_when_a_worker_hears_of_a_mark)
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, crashes_replays_and_peers_that_are_ahead_change_no_bit, 0, 40);
+    tcase_add_loop_test(tests, it_does_not_matter_how_many_messages_come_at_once, 0, 40);
     tcase_add_test(tests, a_header_is_as_the_manual_derives_it);
-    tcase_add_test(tests, a_limit_stalls_in_mid_message_and_the_retry_counts_once);
-    tcase_add_test(tests, an_overflow_skips_one_sketchs_share_of_the_message);
+    tcase_add_loop_test(tests, a_limit_stalls_in_mid_message_and_the_retry_counts_once, 0, 2);
+    tcase_add_loop_test(tests, an_overflow_skips_one_sketchs_share_of_the_message, 0, 2);
     tcase_add_loop_test(tests, a_worker_that_missed_messages_forks, 0, 2);
     tcase_add_loop_test(tests, it_does_not_matter_when_a_worker_hears_of_a_mark, 0, 2);
 }

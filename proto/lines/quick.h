@@ -1,0 +1,115 @@
+/*
+ * A quick decoder for the forms that nearly all lines have:
+ *
+ *     SKETCH KEY [DELTA]    SKETCH:KEY|s    NAME:DELTA|c    SKETCH:DELTA|c|#key:KEY
+ *
+ * It reads a line as line_decode does, or declines it. It is inline, for the loop of its caller.
+ */
+#ifndef PROTO_LINES_QUICK_H
+#define PROTO_LINES_QUICK_H
+
+#include "common/base/text.h"
+#include "proto/lines/statsd.h"
+#include "proto/lines/stride.h"
+#include "proto/text/scan.h"
+
+/* A stride can be read past either span. */
+typedef struct quick_line {
+    cs_span sketch; /* not checked: the line is an update only if this is a valid name */
+    cs_span key;
+    int64_t delta;
+} quick_line;
+
+/* The offset of the first LF, or SIZE_MAX unless it is near and a stride can be read past it. No
+ * key can be too long for a line that is so short. */
+SCAN_INLINE size_t quick_line_size(cs_span input)
+{
+    const size_t step = 2 * (size_t)STRIDE;
+    for (size_t at = 0; at < CS_MAX_KEY_SIZE && at + step + STRIDE <= input.size; at += step) {
+        size_t low = stride_first(stride_load(input.data + at) == '\n');
+        size_t high = stride_first(stride_load(input.data + at + STRIDE) == '\n');
+        size_t size = low + (high & (0 - low / STRIDE));
+        if (size < step)
+            return at + size;
+    }
+    return SIZE_MAX;
+}
+
+/* Takes the bytes before the first that is below `least`, or is `a` or `b`. `least` is above CR
+ * and LF, one of which follows `rest`. */
+SCAN_INLINE cs_span quick_take(cs_span *rest, uint8_t least, uint8_t a, uint8_t b)
+{
+    size_t size = 0;
+    for (size_t plain = STRIDE; plain == STRIDE; size += plain) {
+        stride bytes = stride_load(rest->data + size);
+        plain = stride_first((bytes < least) | (bytes == a) | (bytes == b));
+    }
+    cs_span taken = {rest->data, size};
+    *rest = (cs_span){rest->data + size, rest->size - size};
+    return taken;
+}
+
+SCAN_INLINE bool quick_delta(cs_span text, quick_line *out)
+{
+    int64_t delta = text.data[0] - '0';
+    bool whole = (text.size == 1 && scan_is_digit(text.data[0])) || cs_parse_i64(text, &delta);
+    out->delta = delta;
+    return whole;
+}
+
+/* A key with a bar may be StatsD with a space in its name, which calls for a warning. */
+SCAN_INLINE bool quick_spaced(cs_span rest, quick_line *out)
+{
+    out->key = quick_take(&rest, '!', '|', '|');
+    return rest.size == 0 || (scan_accept(&rest, " ") && quick_delta(rest, out));
+}
+
+SCAN_INLINE bool quick_tabbed(cs_span rest, quick_line *out)
+{
+    out->key = quick_take(&rest, ' ', 0, 0);
+    return out->key.data[0] != ' ' &&
+           (rest.size == 0 || (scan_accept(&rest, "\t") && quick_delta(rest, out)));
+}
+
+/* Whether a counter's name could be a command, an event, a check or a byte-order mark instead. */
+static inline bool quick_is_doubtful(cs_span name)
+{
+    return name.data[0] == '@' || name.data[0] == '_' || name.data[0] == '\xEF';
+}
+
+SCAN_INLINE bool quick_statsd(cs_span rest, quick_line *out)
+{
+    static const char shared_sketch[sizeof STATSD_SKETCH + STRIDE] = STATSD_SKETCH;
+    out->key = quick_take(&rest, ' ', '|', '|');
+    if (scan_accept(&rest, "|s"))
+        return rest.size == 0;
+    if (!scan_accept(&rest, "|c") || !quick_delta(out->key, out))
+        return false;
+    if (scan_accept(&rest, "|#key:")) {
+        out->key = quick_take(&rest, '!', '|', ',');
+        return rest.size == 0;
+    }
+    out->key = out->sketch;
+    out->sketch = (cs_span){shared_sketch, sizeof STATSD_SKETCH - 1};
+    return rest.size == 0 && !quick_is_doubtful(out->key);
+}
+
+/* Returns the size of the line that `input` starts with, LF included, or 0 to decline it. */
+SCAN_INLINE size_t quick_decode(cs_span input, size_t max_line, quick_line *out)
+{
+    size_t size = quick_line_size(input);
+    if (size == 0 || size == SIZE_MAX || size > max_line)
+        return 0;
+    cs_span rest = {input.data, size - (input.data[size - 1] == '\r')};
+    *out = (quick_line){.sketch = quick_take(&rest, ',' + 1, ':', ':'), .delta = 1};
+    bool read = false;
+    if (scan_accept(&rest, " "))
+        read = quick_spaced(rest, out);
+    else if (scan_accept(&rest, ":"))
+        read = quick_statsd(rest, out);
+    else if (scan_accept(&rest, "\t"))
+        read = quick_tabbed(rest, out);
+    return read && out->key.size > 0 ? size + 1 : 0;
+}
+
+#endif
