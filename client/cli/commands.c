@@ -20,7 +20,7 @@ static const command commands[] = {
      "Create a sketch of a chosen size or window",
      "sketchctl create clicks --epsilon 0.05 --delta 0.01\n"
      "sketchctl create traffic --window 5m --slots 10\n"},
-    {"list", "", 0, 0, 0, run_list, "List the daemon's sketches", "sketchctl list\n"},
+    {"list", "", 0, 0, OPTION(OPT_CSV), run_list, "List the daemon's sketches", "sketchctl list\n"},
     {"info", "SKETCH", 1, 1, 0, run_info, "Show a sketch's parameters and size",
      "sketchctl info clicks\n"
      "sketchctl info monday.sketch\n"},
@@ -33,20 +33,22 @@ static const command commands[] = {
     {"f2", "SKETCH", 1, 1, QUERY_OPTIONS, run_f2, "Estimate the sum of the squares of all counts",
      "sketchctl f2 clicks --confidence 0.999\n"
      "sketchctl f2 traffic --last 1m\n"},
-    {"count", "SKETCH KEY...", 2, ANY, QUERY_OPTIONS, run_count, "Estimate the counts of keys",
+    {"count", "SKETCH KEY...", 2, ANY, QUERY_OPTIONS | OPTION(OPT_CSV), run_count,
+     "Estimate the counts of keys",
      "sketchctl count clicks alice bob\n"
      "sketchctl count flags -- --verbose\n"},
-    {"top", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_K), run_top,
+    {"top", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_K) | OPTION(OPT_CSV), run_top,
      "Show the keys with the largest counts",
      "sketchctl top clicks -k 20\n"
-     "sketchctl top traffic --last 30s\n"},
+     "sketchctl top traffic --last 30s\n"
+     "sketchctl top clicks -k 100 --csv > clicks.csv\n"},
     {"compare", "A B", 2, 2, OPTION_RANGE(OPT_K, OPT_B_AGO), run_compare,
      "Compare two sketches, and show what differs most",
      "sketchctl compare orders customers\n"
      "sketchctl compare clicks monday.sketch\n"
      "sketchctl compare traffic traffic --last 1m --b-ago 1m\n"},
-    {"history", "SKETCH", 1, 1, QUERY_OPTIONS, run_history, "Show F2 for each slot of a window",
-     "sketchctl history traffic\n"},
+    {"history", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_CSV), run_history,
+     "Show F2 for each slot of a window", "sketchctl history traffic\n"},
     {"watch", "NAME", 1, 1,
      OPTION_RANGE(OPT_K, OPT_AGO) | OPTION(OPT_INTERVAL) | OPTION(OPT_ROUNDS), run_watch,
      "Show F2 as a live sparkline, with the top keys",

@@ -1,7 +1,9 @@
 #include "client/cli/grid.h"
 
 #include "common/base/text.h"
+#include "proto/text/scan.h"
 
+#include <ctype.h>
 #include <math.h>
 
 enum {
@@ -27,6 +29,32 @@ void grid_add_styled(grid *out, cs_span text, text_style look)
     out->cells.size += strlen(cs_escape(room, capacity, text)) + 1;
     size_t *width = &out->widths[out->count++ % strlen(out->layout)];
     *width = CS_MAX(*width, width_of(room));
+}
+
+static bool accept_escape(cs_span *rest, char *byte)
+{
+    static const char digits[] = "0123456789abcdef";
+    cs_span after = *rest;
+    if (!scan_accept(&after, "\\x") || after.size < 2)
+        return false;
+    int high = scan_index_in(digits, after.data[0]);
+    int low = scan_index_in(digits, after.data[1]);
+    int value = 16 * high + low;
+    if (high < 0 || low < 0 || (value >= ' ' && value <= '~'))
+        return false;
+    *byte = (char)value;
+    *rest = cs_span_skip(after, 2);
+    return true;
+}
+
+cs_span grid_unescape(cs_span shown, char room[CS_MAX_KEY_SIZE])
+{
+    cs_span rest = shown;
+    size_t size = 0;
+    for (; rest.size > 0 && size < CS_MAX_KEY_SIZE; size++)
+        if (!accept_escape(&rest, &room[size]))
+            room[size] = *scan_take(&rest, 1).data;
+    return rest.size > 0 ? shown : (cs_span){room, size};
 }
 
 void grid_add(grid *out, const char *text)
@@ -61,20 +89,26 @@ void grid_add_json(grid *out, json_value value)
     if (value.type == JSON_NUMBER) {
         grid_add(out, spell_number(value, round).text);
     } else if (value.type == JSON_NULL || value.type == JSON_ABSENT) {
-        grid_add(out, "-");
+        grid_add(out, output_is_csv() ? "" : "-");
     } else {
         size_t size = json_unescape(value, room, sizeof room);
         grid_add_styled(out, (cs_span){room, CS_MIN(size, sizeof room)}, STYLE_PLAIN);
     }
 }
 
+static void add_end(grid *out, json_value end, double (*outward)(double), const char *unbounded)
+{
+    if (end.type == JSON_NUMBER)
+        grid_add(out, spell_number(end, outward).text);
+    else
+        grid_add(out, output_is_csv() ? "" : unbounded);
+}
+
 void grid_add_estimate(grid *out, json_value object)
 {
-    json_value low = json_get(object, "low");
-    json_value high = json_get(object, "high");
     grid_add_json(out, json_get(object, "estimate"));
-    grid_add(out, low.type == JSON_NUMBER ? spell_number(low, floor).text : "-inf");
-    grid_add(out, high.type == JSON_NUMBER ? spell_number(high, ceil).text : "inf");
+    add_end(out, json_get(object, "low"), floor, "-inf");
+    add_end(out, json_get(object, "high"), ceil, "inf");
 }
 
 /* Spaces are owed until text follows them, so that no line ends in any. */
@@ -97,13 +131,58 @@ static void print_cell(const grid *out, size_t column, const char *cell, size_t 
     }
 }
 
+/*
+ * A spreadsheet runs a cell that starts with one of these signs, quoted or not, unless an
+ * apostrophe comes first. One that splits on semicolons finds a cell's start after each of those.
+ */
+static bool starts_formula(const char *text)
+{
+    text += strspn(text, " \"");
+    return *text && strchr("=+-@", *text);
+}
+
+static void print_csv_text(const char *text)
+{
+    bool quoted = text[strcspn(text, ",;\" ")] != '\0';
+    fputs(quoted ? "\"" : "", stdout);
+    for (const char *at = text; *at; at++) {
+        if ((at == text || at[-1] == ';') && starts_formula(at))
+            putchar('\'');
+        if (*at == '"')
+            putchar('"');
+        putchar(*at);
+    }
+    fputs(quoted ? "\"" : "", stdout);
+}
+
+/* Titles are in lower case, so that `send` finds the key's column by itself. */
+static void print_csv_cell(const grid *out, size_t column, const char *cell)
+{
+    char kind = out->layout[column];
+    const char *text = cell + 1;
+    if (column > 0 && kind != 'b')
+        putchar(',');
+    if (cell[0] == STYLE_BOLD)
+        while (*text)
+            putchar(tolower((unsigned char)*text++));
+    else if (kind == 'l')
+        print_csv_text(text);
+    else if (kind == 'r')
+        fputs(text, stdout);
+    if (!out->layout[column + 1])
+        putchar('\n');
+}
+
 cs_status grid_print(grid *out, cs_error *error)
 {
     bool failed = out->cells.failed;
     const char *cell = out->cells.data;
     size_t owed = 0;
     for (size_t i = 0; !failed && i < out->count; i++) {
-        print_cell(out, i % strlen(out->layout), cell, &owed);
+        if (output_is_csv())
+            print_csv_cell(out, i % strlen(out->layout), cell);
+        else
+            print_cell(out, i % strlen(out->layout), cell, &owed);
         cell += 1 + strlen(cell + 1) + 1;
     }
     cs_buf_free(&out->cells);

@@ -40,25 +40,53 @@ cs_status local_load(invocation *call, local_sketch *sketch, cs_error *error)
     return status;
 }
 
+cs_status source_open(source *from, invocation *call, cs_error *error)
+{
+    *from = (source){.call = call};
+    local_start(&from->file, call->operands[0]);
+    if (names_file(call->operands[0]))
+        return local_load(call, &from->file, error);
+    cs_status status = check_name(call, error);
+    return status == CS_OK ? daemon_client(call, error) : status;
+}
+
+cs_status source_ask(source *from, const char *action, answer_function *answer, cs_span parameters,
+                     cs_span *reply, cs_error *error)
+{
+    const char *name = from->call->operands[0];
+    if (!names_file(name))
+        return daemon_request(
+            from->call, &(api_call){.sketch = name, .action = action, .parameters = parameters},
+            reply, error);
+    from->reply.size = 0;
+    cs_status status = answer(&from->file.subject, without_question_mark(parameters), SIZE_MAX,
+                              &from->reply, error);
+    *reply = cs_buf_span(&from->reply);
+    return status;
+}
+
+cs_status source_show(source *from, const char *action, answer_function *answer, cs_span parameters,
+                      printer *print, cs_error *error)
+{
+    cs_span reply;
+    cs_status status =
+        blame_call(from->call, source_ask(from, action, answer, parameters, &reply, error));
+    return status == CS_OK ? print_reply(from->call, reply, print, error) : status;
+}
+
+void source_close(source *from)
+{
+    cs_buf_free(&from->reply);
+    local_free(&from->file);
+}
+
 cs_status ask_sketch(invocation *call, const char *action, answer_function *answer,
                      cs_span parameters, printer *print, cs_error *error)
 {
-    const char *name = call->operands[0];
-    if (!names_file(name))
-        return daemon_show(call,
-                           &(api_call){.sketch = name, .action = action, .parameters = parameters},
-                           print, error);
-
-    local_sketch sketch;
-    cs_buf reply = {0};
-    local_start(&sketch, name);
-    cs_status status = local_load(call, &sketch, error);
+    source from;
+    cs_status status = source_open(&from, call, error);
     if (status == CS_OK)
-        status = blame_call(call, answer(&sketch.subject, without_question_mark(parameters),
-                                         SIZE_MAX, &reply, error));
-    if (status == CS_OK)
-        status = print_reply(call, cs_buf_span(&reply), print, error);
-    cs_buf_free(&reply);
-    local_free(&sketch);
+        status = source_show(&from, action, answer, parameters, print, error);
+    source_close(&from);
     return status;
 }

@@ -22,8 +22,24 @@ bool names_file(const char *operand);
 /* Fills a started sketch from the file or the daemon's sketch that it is named after. */
 cs_status local_load(invocation *call, local_sketch *sketch, cs_error *error);
 
-/* Asks the first operand, file or not, and prints the answer. `parameters` are as in an api_call.
- */
+/* The first operand, as something to ask: a file, which is read once, or the daemon's sketch. */
+typedef struct source {
+    invocation *call;
+    local_sketch file;
+    cs_buf reply;
+} source;
+
+/* Close it whether this succeeds or not. */
+cs_status source_open(source *from, invocation *call, cs_error *error);
+void source_close(source *from);
+
+/* `parameters` are as in an api_call. The reply lasts until the next question. */
+cs_status source_ask(source *from, const char *action, answer_function *answer, cs_span parameters,
+                     cs_span *reply, cs_error *error);
+cs_status source_show(source *from, const char *action, answer_function *answer, cs_span parameters,
+                      printer *print, cs_error *error);
+
+/* Opens the source, shows one answer, and closes it. */
 cs_status ask_sketch(invocation *call, const char *action, answer_function *answer,
                      cs_span parameters, printer *print, cs_error *error);
 

@@ -20,6 +20,8 @@ static cs_status run(invocation *call, cs_error *error)
         print_help(call->command);
     else if (!call->command)
         return fail_call(call, error, "no command given");
+    else if (has_option(call, OPT_CSV) && has_option(call, OPT_JSON))
+        return fail_call(call, error, "give --csv or --json, not both");
     else
         return (call->command->run ? call->command->run : run_help)(call, error);
     return CS_OK;
@@ -47,8 +49,8 @@ int main(int argc, char **argv)
 {
     invocation call;
     cs_error error;
-    terminal_init();
     cs_status status = arguments_parse(&call, argc, argv, &error);
+    terminal_init(has_option(&call, OPT_CSV));
     if (status == CS_OK)
         status = run(&call, &error);
     if (status == CS_OK && (fflush(stdout) != 0 || ferror(stdout)))

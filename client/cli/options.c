@@ -38,6 +38,7 @@ const option option_list[OPTION_COUNT] = {
     [OPT_INTERVAL] = {"interval", "DURATION", "time between looks (1s)", NULL},
     [OPT_ROUNDS] = {"rounds", "N", "stop after N looks", NULL},
     [OPT_RETIRE] = {"retire", NULL, "delete it even though a stream feeds it", NULL},
+    [OPT_CSV] = {"csv", NULL, "print CSV for a spreadsheet", NULL},
 
     [OPT_TRANSPORT] = {"transport", "KIND", "binary, lines (over TCP) or udp (lines) (binary)",
                        NULL},

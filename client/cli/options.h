@@ -36,6 +36,7 @@ typedef enum option_id {
     OPT_INTERVAL,
     OPT_ROUNDS,
     OPT_RETIRE,
+    OPT_CSV,
 
     OPT_TRANSPORT,
     OPT_UPDATES,

@@ -29,7 +29,7 @@ static spelled spell_time_of(json_value object, const char *name)
 /* The time that an answer covers, if its sketch has a window. */
 static void print_period(const char *label, json_value object)
 {
-    if (json_get(object, "from").type == JSON_NUMBER)
+    if (json_get(object, "from").type == JSON_NUMBER && !output_is_csv())
         printf("%sfrom %s to %s\n", label, spell_time_of(object, "from").text,
                spell_time_of(object, "to").text);
 }
@@ -65,7 +65,7 @@ static void add_key(grid *out, json_value item)
 /* The key comes last, as in `uniq -c`, since it may be long or hold spaces. */
 static cs_status print_keys(json_value list, const char *title, bool ranked, cs_error *error)
 {
-    grid out = {.layout = ranked ? "rrrll" : "rrrl"};
+    grid out = {.layout = ranked ? "rrrbl" : "rrrl"};
     grid_titles(&out, title);
     grid_titles(&out, ranked ? "LOW HIGH _ KEY" : "LOW HIGH KEY");
     double largest = 0;
@@ -114,7 +114,7 @@ static cs_status print_history(json_value answer, cs_error *error)
     double largest = 0;
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);)
         largest = fmax(largest, estimate_of(json_get(slot, "f2")));
-    grid out = {.layout = "lrrrrl"};
+    grid out = {.layout = "lrrrrb"};
     grid_titles(&out, "FROM UPDATES F2 LOW HIGH _");
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);) {
         grid_add(&out, spell_time_of(slot, "from").text);
@@ -159,14 +159,11 @@ void put_query_options(const invocation *call, option_set options, cs_buf *param
     }
 }
 
-/* Operands after the sketch are keys. */
 static cs_status query(invocation *call, const char *action, answer_function *answer,
                        printer *print, cs_error *error)
 {
     cs_buf parameters = {0};
     put_query_options(call, call->command->options, &parameters);
-    for (size_t i = 1; i < call->operand_count; i++)
-        target_put_parameter(&parameters, "key", cs_span_of(call->operands[i]));
     cs_status status = parameters.failed ? cs_fail_memory(error)
                                          : ask_sketch(call, action, answer,
                                                       cs_buf_span(&parameters), print, error);
@@ -179,9 +176,52 @@ cs_status run_f2(invocation *call, cs_error *error)
     return query(call, "/f2", answer_f2, print_f2, error);
 }
 
+/* The size of a key's estimate, or 0 if it cannot be had: the query proper will then say why. */
+static double weigh_key(source *from, cs_span key)
+{
+    cs_buf parameters = {0};
+    put_query_options(from->call, from->call->command->options, &parameters);
+    target_put_parameter(&parameters, "key", key);
+    cs_error ignored;
+    cs_span reply;
+    json_value answer = {0};
+    json_value count = {0};
+    if (source_ask(from, "/count", answer_count, cs_buf_span(&parameters), &reply, &ignored) ==
+        CS_OK)
+        reply_parse(reply, &answer, &ignored);
+    json_cursor counts = json_enter(json_get(answer, "counts"));
+    json_next_element(&counts, &count);
+    cs_buf_free(&parameters);
+    return fabs(estimate_of(count));
+}
+
+/* A grid shows a tab and the text \x09 alike, so the sketch has to tell which one is meant. */
+static void put_key(source *from, const char *typed, cs_buf *parameters)
+{
+    char room[CS_MAX_KEY_SIZE];
+    cs_span key = cs_span_of(typed);
+    cs_span unescaped = grid_unescape(key, room);
+    if (unescaped.size != key.size &&
+        (key.size > CS_MAX_KEY_SIZE || weigh_key(from, unescaped) > weigh_key(from, key)))
+        key = unescaped;
+    target_put_parameter(parameters, "key", key);
+}
+
 cs_status run_count(invocation *call, cs_error *error)
 {
-    return query(call, "/count", answer_count, print_counts, error);
+    source from;
+    cs_buf parameters = {0};
+    cs_status status = source_open(&from, call, error);
+    put_query_options(call, call->command->options, &parameters);
+    for (size_t i = 1; status == CS_OK && i < call->operand_count; i++)
+        put_key(&from, call->operands[i], &parameters);
+    if (status == CS_OK)
+        status = parameters.failed ? cs_fail_memory(error)
+                                   : source_show(&from, "/count", answer_count,
+                                                 cs_buf_span(&parameters), print_counts, error);
+    cs_buf_free(&parameters);
+    source_close(&from);
+    return status;
 }
 
 cs_status run_top(invocation *call, cs_error *error)

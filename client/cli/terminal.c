@@ -1,5 +1,7 @@
 #include "client/cli/terminal.h"
 
+#include "proto/text/timestamp.h"
+
 #include <ctype.h>
 #include <inttypes.h>
 #include <langinfo.h>
@@ -16,12 +18,13 @@ enum {
 };
 
 static struct {
+    bool csv;
     bool screen;
     bool color;
     bool unicode;
 } output;
 
-void terminal_init(void)
+void terminal_init(bool csv)
 {
     /* The process stays in the C locale, which numbers in JSON depend on. */
     locale_t users = newlocale(LC_CTYPE_MASK, "", (locale_t)0);
@@ -30,8 +33,14 @@ void terminal_init(void)
         freelocale(users);
     }
     const char *no_color = getenv("NO_COLOR");
-    output.screen = is_screen(stdout);
+    output.csv = csv;
+    output.screen = !csv && is_screen(stdout);
     output.color = output.screen && !(no_color && *no_color);
+}
+
+bool output_is_csv(void)
+{
+    return output.csv;
 }
 
 bool is_screen(FILE *stream)
@@ -119,7 +128,7 @@ static spelled spell_scaled(double value, double step, const char *const units[5
 spelled spell_size(uint64_t bytes)
 {
     static const char *const units[] = {" B", " KiB", " MiB", " GiB", " TiB"};
-    return spell_scaled((double)bytes, 1024, units);
+    return output.csv ? spell_count(bytes) : spell_scaled((double)bytes, 1024, units);
 }
 
 spelled spell_rate(double per_second)
@@ -131,6 +140,10 @@ spelled spell_rate(double per_second)
 spelled spell_time(uint64_t unix_ms)
 {
     spelled out = {"?"};
+    if (output.csv) {
+        timestamp_format(out.text, unix_ms);
+        return out;
+    }
     time_t seconds = (time_t)(unix_ms / 1000);
     struct tm local;
     if (!localtime_r(&seconds, &local))

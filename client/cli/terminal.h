@@ -9,7 +9,9 @@
 #define WRAP_OFF "\033[?7l" /* cuts long lines at the screen's edge */
 #define WRAP_ON "\033[?7h"
 
-void terminal_init(void);
+/* With `csv` the output is for a spreadsheet: plain, with sizes in bytes and times in UTC. */
+void terminal_init(bool csv);
+bool output_is_csv(void);
 
 /* Whether the stream is a terminal that can move its cursor. */
 bool is_screen(FILE *stream);
@@ -42,7 +44,7 @@ spelled spell_real(double value, double (*round_whole)(double));
 
 spelled spell_size(uint64_t bytes);    /* 1.5 MiB */
 spelled spell_rate(double per_second); /* 12.3 M/s */
-spelled spell_time(uint64_t unix_ms);  /* in the local zone */
+spelled spell_time(uint64_t unix_ms);  /* in the local zone, for people */
 
 enum {
     MAX_BAR_COLUMNS = 60
