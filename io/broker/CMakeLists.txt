@@ -1,5 +1,5 @@
 if(SKETCHD_NATS)
     pkg_check_modules(NATS REQUIRED IMPORTED_TARGET libnats>=3.4)
-    add_library(sketchd_broker STATIC broker.c)
+    add_library(sketchd_broker STATIC api.c broker.c)
     target_link_libraries(sketchd_broker PUBLIC sketchd_proto PkgConfig::NATS)
 endif()

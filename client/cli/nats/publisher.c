@@ -28,7 +28,7 @@ static cs_status publish(publisher *to, const cs_batch *batch, cs_error *error)
     frame_put_updates(&to->frame, &(frame_updates){.sketch = to->sketch, .batch = *batch});
     if (to->frame.failed)
         return cs_fail_memory(error);
-    /* The first turn is random, or every short run would use partition 0. */
+    /* The first turn is random, or every short input would use partition 0. */
     char numbered[BROKER_MAX_SUBJECT_SIZE + sizeof ".18446744073709551615"];
     if (to->partitions > 0)
         snprintf(numbered, sizeof numbered, "%s.%" PRIu64, to->subject,
@@ -62,7 +62,9 @@ static cs_status put(sink *self, const cs_batch *batch, cs_error *error)
     while (batch_encoded_size(&rest) > room) {
         cs_batch front = take_front(&rest, room);
         if (front.count == 0)
-            return cs_fail(error, CS_TOO_LARGE, "a key does not fit in the broker's max_payload");
+            return cs_fail(
+                error, CS_TOO_LARGE,
+                "a key does not fit in the broker's max_payload or the stream's max_msg_size");
         if (publish(to, &front, error) != CS_OK)
             return error->status;
     }
@@ -106,7 +108,11 @@ cs_status publisher_open(feed *reading, cs_error *error)
         .out = {.timeout_ms = DEFAULT_TIMEOUT_MS, .waiting = feed_wait_hook, .context = reading}};
     reading->out = &to->base;
     cs_status status = read_options(to, reading->call, error);
-    return status == CS_OK ? window_open(&to->out, error) : status;
+    if (status != CS_OK)
+        return status;
+    char filter[BROKER_MAX_SUBJECT_SIZE + sizeof ".*"];
+    snprintf(filter, sizeof filter, "%s%s", to->subject, to->partitions > 0 ? ".*" : "");
+    return window_open(&to->out, filter, error);
 }
 
 void publisher_close(feed *reading)

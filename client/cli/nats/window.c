@@ -1,8 +1,9 @@
 #include "client/cli/nats/window.h"
 
+#include "client/cli/nats/streams.h"
 #include "common/base/text.h"
+#include "io/broker/api.h"
 #include "io/clock.h"
-#include "proto/text/json.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -12,9 +13,14 @@ enum {
     POLL_MS = 50,
     RETRY_MS = 250,    /* after a refusal that may pass */
     HEADER_ROOM = 128, /* for the id */
-    UNAVAILABLE = 503, /* JetStream's code for a refusal that may pass */
-    MAX_REPLY_DEPTH = 8,
     MAX_NAME_SIZE = 80
+};
+
+/* JetStream's codes for the refusals that may pass. */
+enum {
+    TOO_MANY_REQUESTS = 429,
+    UNAVAILABLE = 503,
+    STILL_REPLICATING = 10158 /* an `err_code`: an earlier copy of the message is being stored */
 };
 
 #define NAME_FORMAT "%016" PRIx64 "%016" PRIx64
@@ -38,14 +44,17 @@ static cs_status reconnect(window *out, cs_error *error)
     return failure ? broker_fail(NULL, failure, "connect to NATS", error) : CS_OK;
 }
 
-cs_status window_open(window *out, cs_error *error)
+cs_status window_open(window *out, const char *filter, cs_error *error)
 {
     if (getrandom(out->name, sizeof out->name, 0) != sizeof out->name)
         return cs_fail(error, CS_UNSUPPORTED, "the kernel gives no random bytes for message ids");
     cs_status status = reconnect(out, error);
-    if (status == CS_OK)
-        out->max_payload =
-            (size_t)CS_MAX(natsConnection_GetMaxPayload(out->connection) - HEADER_ROOM, 0);
+    if (status != CS_OK)
+        return status;
+    uint64_t size = (uint64_t)natsConnection_GetMaxPayload(out->connection);
+    if (!streams_limit_size(out->connection, filter, &size))
+        status = reconnect(out, error);
+    out->max_payload = size - CS_MIN(size, HEADER_ROOM);
     return status;
 }
 
@@ -125,21 +134,17 @@ static void acknowledge(window *out, flight *stored)
     }
 }
 
-static json_value body_of(natsMsg *reply)
-{
-    json_value body;
-    cs_span text = {natsMsg_GetData(reply), (size_t)natsMsg_GetDataLength(reply)};
-    return json_parse(text, MAX_REPLY_DEPTH, &body, NULL) == CS_OK ? body : (json_value){0};
-}
-
 static cs_status take_refusal(window *out, json_value refusal, cs_error *error)
 {
     uint64_t code = 0;
+    uint64_t detail = 0;
     json_to_u64(json_get(refusal, "code"), &code);
+    json_to_u64(json_get(refusal, "err_code"), &detail);
     cs_error_set(&out->trouble, CS_LIMIT, "the stream refuses a message: %s",
                  CS_SHOW(json_get(refusal, "description").text));
     retry_soon(out);
-    return code == UNAVAILABLE ? CS_OK : give_up(out, error);
+    bool passing = code == UNAVAILABLE || code == TOO_MANY_REQUESTS || detail == STILL_REPLICATING;
+    return passing ? CS_OK : give_up(out, error);
 }
 
 /* A reply that is not JetStream's comes from some other subscriber, and means nothing. */
@@ -149,7 +154,7 @@ static cs_status take_reply(window *out, natsMsg *reply, cs_error *error)
     if (!cs_parse_u64(cs_span_of(strrchr(natsMsg_GetSubject(reply), '.') + 1), &number) ||
         number < out->oldest || number >= out->next)
         return CS_OK;
-    json_value body = body_of(reply);
+    json_value body = broker_body(reply);
     if (json_get(body, "error").type == JSON_OBJECT)
         return take_refusal(out, json_get(body, "error"), error);
     if (json_get(body, "seq").type == JSON_NUMBER)
@@ -163,16 +168,7 @@ static cs_status take_unheard(window *out, cs_error *error)
     if (out->oldest == out->next || out->refused)
         return CS_OK;
     const char *subject = natsMsg_GetSubject(flight_of(out, out->oldest)->message);
-    char question[BROKER_MAX_SUBJECT_SIZE + MAX_NAME_SIZE];
-    snprintf(question, sizeof question, "{\"subject\":\"%s\"}", subject);
-    natsMsg *reply = NULL;
-    natsConnection_RequestString(&reply, out->connection, "$JS.API.STREAM.NAMES", question,
-                                 BROKER_TIMEOUT_MS);
-    json_value body = reply ? body_of(reply) : (json_value){0};
-    bool none = json_get(body, "error").type == JSON_ABSENT &&
-                cs_span_is(json_get(body, "total").text, "0");
-    natsMsg_Destroy(reply);
-    if (none)
+    if (streams_lack(out->connection, subject))
         return cs_fail(error, CS_NOT_FOUND, "no stream takes the subject %s", subject);
     cs_error_set(&out->trouble, CS_NOT_FOUND, "no stream answers for the subject %s", subject);
     retry_soon(out);

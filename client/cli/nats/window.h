@@ -27,8 +27,8 @@ typedef struct window {
 
     natsConnection *connection;
     natsSubscription *replies;
-    uint64_t name[2]; /* random: the start of every id, and of every reply subject */
-    size_t max_payload;
+    uint64_t name[2];   /* random: the start of every id, and of every reply subject */
+    size_t max_payload; /* that the broker and the streams take */
 
     flight flights[WINDOW_SIZE]; /* by number, modulo the size */
     uint64_t oldest;
@@ -40,8 +40,9 @@ typedef struct window {
     cs_error trouble; /* the latest */
 } window;
 
-/* Close it even after a failure. Closing destroys `access`. */
-cs_status window_open(window *out, cs_error *error);
+/* `filter` matches every subject that will be sent to. Close the window even after a failure.
+ * Closing destroys `access`. */
+cs_status window_open(window *out, const char *filter, cs_error *error);
 void window_close(window *out);
 
 /* Waits for room, and sends. */
