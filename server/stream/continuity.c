@@ -2,39 +2,9 @@
 
 #include <inttypes.h>
 
-enum {
-    BROKER_SKEW_US = 5000000 /* one server dates a stream, and another may date its messages */
-};
-
-/* Restoring a stream changes its creation time, as can a restart of the broker after a change of
- * settings. A log that holds messages from before the position is the same one nonetheless. */
-static bool is_same_log(const position *at, const stream_extent *log)
-{
-    return log->created_us == at->identity ||
-           (log->first_us != 0 && log->first_us <= at->latest_us);
-}
-
-static cs_status adopt(position *at, const stream_extent *log, bool accept_loss, cs_error *error)
-{
-    if (!accept_loss && at->identity != 0)
-        return cs_fail(error, CS_CONFLICT,
-                       "the stream was recreated after message %" PRIu64
-                       "; --accept-stream-loss adds the new one to the counts of the old",
-                       at->sequence);
-    if (!accept_loss && log->first_us != 0 && log->first_us + BROKER_SKEW_US < log->created_us)
-        return cs_fail(error, CS_CONFLICT,
-                       "the stream holds messages from before its creation, so other workers may "
-                       "have counted them under another identity; --accept-stream-loss counts "
-                       "them anyway");
-    *at = (position){.identity = log->created_us};
-    return CS_OK;
-}
-
-cs_status continuity_resume(position *at, const stream_extent *log, uint64_t latest_us,
+cs_status continuity_resume(const position *at, const stream_extent *log, uint64_t latest_us,
                             bool accept_loss, cs_error *error)
 {
-    if (!is_same_log(at, log))
-        return adopt(at, log, accept_loss, error);
     if (accept_loss)
         return CS_OK;
     if (log->last_sequence < at->sequence)

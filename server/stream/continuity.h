@@ -9,19 +9,11 @@
 #define SERVER_STREAM_CONTINUITY_H
 
 #include "server/state/positions.h"
+#include "server/stream/extent.h"
 
-/* What the broker says of a stream. */
-typedef struct stream_extent {
-    uint64_t created_us;
-    uint64_t first_sequence;
-    uint64_t first_us; /* 0 while it holds no message */
-    uint64_t last_sequence;
-    uint64_t deleted; /* messages missing between the first and the last */
-} stream_extent;
-
-/* Checks that this is the log that `at` was reading, or else adopts it if there was none.
- * `latest_us` is the time of the message that it holds at `at->latest_sequence`, or 0. */
-cs_status continuity_resume(position *at, const stream_extent *log, uint64_t latest_us,
+/* Checks that the log still has the history that `at` was reading. `latest_us` is the time of the
+ * message that it holds at `at->latest_sequence`, or 0. */
+cs_status continuity_resume(const position *at, const stream_extent *log, uint64_t latest_us,
                             bool accept_loss, cs_error *error);
 
 /* Checks that a number which a consumer has passed over, the first since `at`, was another

@@ -5,6 +5,9 @@
 #include "server/stream/cursor.h"
 
 #include "common/base/text.h"
+#include "io/clock.h"
+#include "server/stream/anchor.h"
+#include "server/stream/continuity.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -35,16 +38,58 @@ static cs_status subscribe(cursor *reading, cs_error *error)
     return failure ? broker_fail(broker->connection, failure, "subscribe", error) : CS_OK;
 }
 
-static cs_status find_start(cursor *reading, position *start, cs_error *error)
+/* Shows that every answer since the last look was about one and the same stream. */
+static cs_status look_again(cursor *reading, cs_error *error)
 {
-    stream_extent log = {0};
-    uint64_t latest_us = 0;
-    cs_status status = jetstream_extent(&reading->broker, &log, error);
-    if (status == CS_OK && start->latest_sequence != 0)
-        status = jetstream_time_of(&reading->broker, start->latest_sequence, &latest_us, error);
+    uint64_t created_us = reading->log.created_us;
+    cs_status status = jetstream_extent(&reading->broker, &reading->log, error);
+    if (status == CS_OK && reading->log.created_us != created_us)
+        return cs_fail(error, CS_CONFLICT, "the stream changed while it was being read");
+    return status;
+}
+
+static cs_status find_anchors(cursor *reading, anchors *found, cs_error *error)
+{
+    cs_status status = anchors_find(&reading->broker, found, error);
+    return status == CS_OK ? look_again(reading, error) : status;
+}
+
+static cs_status identify(cursor *reading, cs_error *error)
+{
+    anchors found;
+    cs_status status = jetstream_extent(&reading->broker, &reading->log, error);
     if (status == CS_OK)
-        status = continuity_resume(start, &log, latest_us, reading->accept_loss, error);
-    reading->created_us = log.created_us;
+        status = find_anchors(reading, &found, error);
+    if (status != CS_OK)
+        return status;
+    return identity_settle(&reading->next_start, &reading->log, &found, reading->accept_loss,
+                           &reading->caveats, error);
+}
+
+/* A stream may still hold messages of subjects that it no longer takes. */
+static cs_status check_filter(const cursor *reading, cs_error *error)
+{
+    if (!reading->log.excludes_filter)
+        return CS_OK;
+    stored_message next;
+    cs_status status =
+        jetstream_message_after(&reading->broker, reading->next_start.sequence, &next, error);
+    if (status == CS_OK && next.sequence == 0)
+        return cs_fail(error, CS_INVALID, "--subject %s matches none of the stream's subjects",
+                       reading->broker.filter);
+    return status;
+}
+
+static cs_status find_start(cursor *reading, cs_error *error)
+{
+    position *start = &reading->next_start;
+    stored_message latest = {0};
+    cs_status status = identify(reading, error);
+    if (status == CS_OK && start->latest_sequence != 0)
+        status = jetstream_message_at(&reading->broker, start->latest_sequence, &latest, error);
+    if (status == CS_OK)
+        status =
+            continuity_resume(start, &reading->log, latest.time_us, reading->accept_loss, error);
     if (status != CS_OK || start->replay_us == 0)
         return status;
 
@@ -59,15 +104,21 @@ cs_status cursor_open(cursor *reading, natsOptions *access, cs_error *error)
 {
     reading->next_start = reading->at;
     reading->pull_size = PULL_SIZE;
-    reading->delivered = 0;
+    reading->delivered = reading->review_ms = 0;
     cs_status status = jetstream_connect(&reading->broker, access, error);
     if (status == CS_OK)
-        status = find_start(reading, &reading->next_start, error);
+        status = find_start(reading, error);
+    if (status == CS_OK)
+        status = check_filter(reading, error);
     if (status == CS_OK)
         status = jetstream_consume(&reading->broker, reading->next_start.sequence, error);
     if (status != CS_OK)
         return status;
-    reading->behind = reading->broker.consumer->NumPending > 0;
+    const jsConsumerInfo *consumer = reading->broker.consumer;
+    int64_t limit = consumer->Config ? consumer->Config->MaxRequestBatch : 0;
+    reading->pull_messages = limit > 0 ? CS_MIN((uint64_t)limit, PULL_MESSAGES) : PULL_MESSAGES;
+    reading->taken = reading->next_start.sequence;
+    reading->behind = consumer->NumPending > 0;
     return subscribe(reading, error);
 }
 
@@ -79,6 +130,30 @@ void cursor_close(cursor *reading)
     reading->inbox = NULL;
     cs_buf_free(&reading->pull_subject);
     jetstream_disconnect(&reading->broker);
+}
+
+/* An anchor may be deleted, expire as any unused consumer of the stream does, or be contradicted by
+ * another worker's. It comes after the cursor's own consumer, in case there is room for only one.
+ */
+static cs_status review(cursor *reading, cs_error *error)
+{
+    const jetstream *broker = &reading->broker;
+    reading->review_ms = clock_steady_ms() + broker->consumer_idle_ns / 2 / 1000000;
+    uint64_t identity = reading->next_start.identity;
+    anchors found;
+    cs_status status = find_anchors(reading, &found, error);
+    if (status == CS_OK)
+        status = identity_check(identity, &found, reading->accept_loss, &reading->caveats, error);
+    if (status == CS_OK)
+        status = check_filter(reading, error);
+    if (status != CS_OK)
+        return status;
+    const char *filter = identity_missing_anchor(identity, &reading->log, &found, broker->filter);
+    status = filter ? anchor_leave(broker, filter, identity, error) : CS_OK;
+    if (status != CS_LIMIT)
+        return status;
+    reading->caveats |= CAVEAT_UNANCHORED;
+    return CS_OK;
 }
 
 /* A stretch as it comes in. */
@@ -101,26 +176,53 @@ static void pass_over(pull *round, uint64_t sequence)
     round->out->reach = CS_MAX(round->out->reach, sequence);
 }
 
-static cs_status take_message(pull *round, natsMsg *arrival, const jsMsgMetaData *about,
-                              cs_error *error)
+/* One that was passed over on the word of a server which was behind still counts: it is in order.
+ */
+static cs_status take_message(pull *round, const stream_message *message, cs_error *error)
 {
-    if (about->Sequence.Consumer != ++round->reading->delivered)
+    cursor *reading = round->reading;
+    reading->delivered++;
+    round->ended = ++round->received == reading->pull_messages;
+    if (message->sequence <= reading->taken)
+        return CS_OK; /* from a replica that is behind the position */
+    if (!delivery_add(round->out, message))
+        return cs_fail_memory(error);
+    pass_over(round, message->sequence - 1);
+    round->out->reach = CS_MAX(round->out->reach, message->sequence);
+    reading->taken = round->last_sequence = message->sequence;
+    round->last_us = message->time_us;
+    return CS_OK;
+}
+
+static cs_status take_delivered(pull *round, natsMsg *arrival, const jsMsgMetaData *about,
+                                cs_error *error)
+{
+    if (about->Sequence.Consumer != round->reading->delivered + 1)
         return cs_fail(error, CS_NETWORK, "messages were lost on their way from the broker");
-    round->ended = ++round->received == PULL_MESSAGES;
     const stream_message message = {
         .sequence = about->Sequence.Stream,
         .time_us = (uint64_t)about->Timestamp / 1000,
         .subject = cs_span_of(natsMsg_GetSubject(arrival)),
         .data = {natsMsg_GetData(arrival), (size_t)natsMsg_GetDataLength(arrival)}};
-    if (message.sequence <= round->out->reach)
-        return CS_OK; /* from a replica that is behind the position */
-    if (!delivery_add(round->out, &message))
-        return cs_fail_memory(error);
-    pass_over(round, message.sequence - 1);
-    round->out->reach = round->last_sequence = message.sequence;
     round->out->pending = about->NumPending;
-    round->last_us = message.time_us;
-    return CS_OK;
+    return take_message(round, &message, error);
+}
+
+/* libnats swallows any empty message with the header "Status: 503", a stored one too, as the sign
+ * that nobody heard a request. If the next message is empty, then to pass it is right either way.
+ */
+static cs_status take_swallowed(pull *round, cs_error *error)
+{
+    const cursor *reading = round->reading;
+    stored_message next;
+    cs_status status = jetstream_message_after(&reading->broker, reading->taken, &next, error);
+    if (status != CS_OK)
+        return status;
+    if (!next.empty)
+        return cs_fail(error, CS_NETWORK, "cannot fetch messages: the consumer is gone");
+    const stream_message message = {next.sequence, next.time_us, cs_span_of(""), cs_span_of("")};
+    round->out->pending -= round->out->pending > 0;
+    return take_message(round, &message, error);
 }
 
 static cs_span header_of(natsMsg *arrival, const char *name)
@@ -155,7 +257,7 @@ static cs_status take_arrival(pull *round, natsMsg *arrival, cs_error *error)
     natsStatus failure = natsMsg_GetMetaData(&about, arrival);
     if (failure)
         return broker_fail(NULL, failure, "place a message in the stream", error);
-    cs_status status = take_message(round, arrival, about, error);
+    cs_status status = take_delivered(round, arrival, about, error);
     jsMsgMetaData_Destroy(about);
     return status;
 }
@@ -168,13 +270,15 @@ static cs_status take_next(pull *round, cs_error *error)
     natsMsg *arrival = NULL;
     natsStatus failure = natsSubscription_NextMsg(&arrival, reading->subscription, SILENCE_MS);
     if (failure == NATS_TIMEOUT) {
-        consumer_progress progress = {0};
-        cs_status status = jetstream_progress(&reading->broker, &progress, error);
-        round->ended = progress.delivered == reading->delivered;
+        uint64_t delivered = 0;
+        cs_status status = jetstream_delivered(&reading->broker, &delivered, error);
+        round->ended = delivered == reading->delivered;
         if (status != CS_OK || round->ended)
             return status;
         failure = natsSubscription_NextMsg(&arrival, reading->subscription, BROKER_TIMEOUT_MS);
     }
+    if (failure == NATS_NO_RESPONDERS)
+        return take_swallowed(round, error);
     if (failure)
         return broker_fail(reading->broker.connection, failure, "fetch messages", error);
     cs_status status = take_arrival(round, arrival, error);
@@ -189,8 +293,8 @@ static cs_status gather(pull *round, cs_error *error)
     char request[128];
     snprintf(round->reply, sizeof round->reply, "%s.%" PRIu64, reading->inbox, ++reading->pulls);
     snprintf(request, sizeof request,
-             "{\"batch\":%d,\"max_bytes\":%" PRIu64 ",\"expires\":%d,\"no_wait\":%s}",
-             PULL_MESSAGES, reading->pull_size,
+             "{\"batch\":%" PRIu64 ",\"max_bytes\":%" PRIu64 ",\"expires\":%d,\"no_wait\":%s}",
+             reading->pull_messages, reading->pull_size,
              (reading->behind ? BACKLOG_MS : TRICKLE_MS) * 1000000,
              reading->behind ? "true" : "false");
     natsStatus failure = natsConnection_PublishRequestString(
@@ -203,38 +307,43 @@ static cs_status gather(pull *round, cs_error *error)
     return status;
 }
 
-/* A quiet partition keeps up with the others' messages, or trimming those would look like loss. */
+/* A quiet partition keeps up with the others' messages, or trimming those would look like loss.
+ * Not every broker's consumers tell how far they have looked. But the stream's end is known from
+ * before the request that brought nothing, and the stream itself is asked for a second opinion. */
 static cs_status keep_up(pull *round, cs_error *error)
 {
-    consumer_progress progress = {0};
-    cs_status status = jetstream_progress(&round->reading->broker, &progress, error);
-    if (progress.delivered == round->reading->delivered) /* or else some are on their way */
-        pass_over(round, progress.reach);
-    round->out->pending = progress.pending;
+    const cursor *reading = round->reading;
+    if (reading->log.last_sequence <= round->out->reach)
+        return CS_OK;
+    stored_message next;
+    cs_status status = jetstream_message_after(&reading->broker, round->out->reach, &next, error);
+    if (status == CS_OK)
+        pass_over(round, next.sequence ? next.sequence - 1 : reading->log.last_sequence);
+    round->out->pending = next.sequence != 0;
     return status;
 }
 
 /* A worker that has never read the stream starts wherever that does. */
 static cs_status vouch(const pull *round, cs_error *error)
 {
-    const cursor *reading = round->reading;
-    stream_extent log = {0};
-    cs_status status = jetstream_extent(&reading->broker, &log, error);
-    if (status == CS_OK && log.created_us != reading->created_us)
-        return cs_fail(error, CS_CONFLICT, "the stream changed while it was being read");
-    round->out->deleted = log.deleted;
+    cursor *reading = round->reading;
+    cs_status status = look_again(reading, error);
+    round->out->deleted = reading->log.deleted;
     if (status != CS_OK || round->passed_over == 0)
         return status;
-    return continuity_bridge(&round->out->start, &log, round->passed_over,
+    return continuity_bridge(&round->out->start, &reading->log, round->passed_over,
                              reading->accept_loss || reading->at.identity == 0, error);
 }
 
 cs_status cursor_read(cursor *reading, delivery *out, cs_error *error)
 {
+    cs_status status = clock_steady_ms() >= reading->review_ms ? review(reading, error) : CS_OK;
     pull round = {.reading = reading, .out = out};
     out->start = reading->next_start;
     out->reach = out->start.sequence;
-    cs_status status = gather(&round, error);
+    out->caveats = reading->caveats;
+    if (status == CS_OK)
+        status = gather(&round, error);
     if (status == CS_OK && out->count == 0)
         status = keep_up(&round, error);
     if (status == CS_OK)

@@ -15,16 +15,20 @@
 typedef struct cursor {
     jetstream broker;
     bool accept_loss;
-    position at; /* the end of the last stretch */
+    position at;      /* the end of the last stretch */
+    unsigned caveats; /* of all its openings */
 
     position next_start; /* `at`, and what opening has made of it */
-    uint64_t created_us; /* as the broker gave it then */
+    stream_extent log;   /* as the broker last gave it */
+    uint64_t review_ms;  /* when the anchors are next due to be looked at */
     natsInbox *inbox;
     natsSubscription *subscription;
     cs_buf pull_subject;
+    uint64_t pull_messages;
     uint64_t pull_size;
     uint64_t pulls;
     uint64_t delivered;
+    uint64_t taken; /* the sequence number of the last of those, or else of the start */
     bool behind;
 } cursor;
 

@@ -13,6 +13,7 @@ typedef struct delivery {
     uint64_t reach;
     uint64_t pending; /* matching messages that the broker holds beyond that */
     uint64_t deleted; /* messages that were removed from the middle of the stream */
+    unsigned caveats; /* see identity.h */
 } delivery;
 
 /* Empties it, and keeps its memory. */

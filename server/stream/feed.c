@@ -2,6 +2,7 @@
 
 #include "io/clock.h"
 #include "server/base/log.h"
+#include "server/stream/identity.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -27,12 +28,48 @@ static void note_progress(feed *source)
     source->problem.status = CS_OK;
 }
 
+static const struct {
+    caveat bit;
+    const char *words;
+} warnings[] = {
+    {CAVEAT_GUESSED, "its identity is a guess; if another worker has counted these messages under "
+                     "an earlier creation time, they are now counted twice"},
+    {CAVEAT_DISPUTED, "other workers count it under another identity, so any subject that they "
+                      "share with this one is counted twice"},
+    {CAVEAT_REDATED, "the broker has changed its creation time; start no worker of release 1.0 "
+                     "with an empty data directory, for that would count it a second time"},
+    {CAVEAT_UNANCHORED, "it may have no more consumers, and so has no anchor; a worker with an "
+                        "empty data directory may refuse to start"},
+};
+
+/* Returns those that are new. */
+static unsigned note_caveats(feed *source, unsigned caveats)
+{
+    unsigned fresh = caveats & ~source->caveats;
+    for (size_t i = 0; i < CS_COUNT_OF(warnings); i++)
+        if (fresh & warnings[i].bit)
+            log_warning("stream %s: %s", source->name, warnings[i].words);
+    source->caveats |= caveats;
+    return fresh;
+}
+
+/* No broker can tell a mistyped partition from one that is quiet. */
+static void note_silence(feed *source, const delivery *stretch)
+{
+    if (source->unmatched || stretch->count > 0 || stretch->start.latest_sequence != 0 ||
+        stretch->reach <= stretch->start.floor)
+        return;
+    log_warning("stream %s: it has messages, and the filter has matched none so far", source->name);
+    source->unmatched = true;
+}
+
 static void note_breaks(feed *source, const delivery *stretch)
 {
     const position *from = &source->at;
     const position *to = &stretch->start;
     bool recreated = from->identity != 0 && to->identity != from->identity;
     bool trimmed = to->floor > (recreated ? 0 : from->floor);
+    bool doubted = note_caveats(source, stretch->caveats) & (CAVEAT_GUESSED | CAVEAT_DISPUTED);
     if (recreated)
         log_warning("stream %s: it was recreated, and is read from its start", source->name);
     if (trimmed)
@@ -43,7 +80,7 @@ static void note_breaks(feed *source, const delivery *stretch)
         log_warning("stream %s: %" PRIu64 " messages were deleted from its middle, and a worker "
                     "that has not read them counts less than one that has",
                     source->name, stretch->deleted);
-    source->report.breaks += recreated || trimmed || stretch->deleted > source->deleted;
+    source->report.breaks += recreated || trimmed || doubted || stretch->deleted > source->deleted;
     source->deleted = stretch->deleted;
 }
 
@@ -56,6 +93,7 @@ static void begin_stretch(feed *source)
         return;
     }
     note_breaks(source, stretch);
+    note_silence(source, stretch);
     source->at = stretch->start;
     source->rest = cs_buf_span(&stretch->messages);
     source->report.lag_messages = stretch->count + stretch->pending;

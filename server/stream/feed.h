@@ -26,6 +26,8 @@ typedef struct feed {
 
     cs_error problem; /* its status is CS_OK while there is none */
     uint64_t deleted; /* messages that were last reported missing from the middle */
+    unsigned caveats; /* that have been logged */
+    bool unmatched;   /* it has been logged that the filter matches nothing */
     feed_report report;
 } feed;
 

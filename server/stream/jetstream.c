@@ -1,6 +1,15 @@
 #include "server/stream/jetstream.h"
 
-#define CONSUMER_LIFETIME_NS INT64_C(10000000000)
+#include "io/broker/api.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#define CONSUMER_IDLE_NS UINT64_C(10000000000)
+
+enum {
+    QUESTION_SIZE = BROKER_MAX_SUBJECT_SIZE + 64
+};
 
 cs_status jetstream_connect(jetstream *broker, natsOptions *access, cs_error *error)
 {
@@ -40,52 +49,54 @@ void jetstream_disconnect(jetstream *broker)
     broker->connection = NULL;
 }
 
-/* Each of these lets the broker remove messages from the middle, where no reader can tell. */
-static cs_status check_settings(const jsStreamConfig *settings, cs_error *error)
+cs_status jetstream_extent(jetstream *broker, stream_extent *extent, cs_error *error)
 {
-    if (settings->Retention != js_LimitsPolicy)
-        return cs_fail(error, CS_UNSUPPORTED, "the stream's retention must be \"limits\"");
-    if (settings->MaxMsgsPerSubject > 0)
-        return cs_fail(error, CS_UNSUPPORTED, "the stream must not limit messages per subject");
-    if (settings->AllowRollup)
-        return cs_fail(error, CS_UNSUPPORTED, "the stream must not allow roll-ups");
-    return CS_OK;
-}
-
-static uint64_t microseconds(int64_t time_ns)
-{
-    return (uint64_t)CS_MAX(time_ns, 0) / 1000;
-}
-
-cs_status jetstream_extent(const jetstream *broker, stream_extent *extent, cs_error *error)
-{
-    jsStreamInfo *info = NULL;
-    natsStatus failure = js_GetStreamInfo(&info, broker->api, broker->stream, NULL, NULL);
-    if (failure == NATS_NOT_FOUND)
+    broker_answer info;
+    cs_status status = broker_ask(broker->connection, "STREAM.INFO", broker->stream, "",
+                                  "look the stream up", &info, error);
+    if (status == CS_OK)
+        status = extent_read(info.body, broker->filter, extent, error);
+    broker_answer_free(&info);
+    if (status == CS_NOT_FOUND)
         return cs_fail(error, CS_NOT_FOUND, "the broker has no such stream");
-    if (failure)
-        return broker_fail(broker->connection, failure, "look the stream up", error);
-    const jsStreamState *held = &info->State;
-    *extent = (stream_extent){.created_us = microseconds(info->Created),
-                              .first_sequence = held->FirstSeq,
-                              .first_us = held->Msgs > 0 ? microseconds(held->FirstTime) : 0,
-                              .last_sequence = held->LastSeq,
-                              .deleted = held->NumDeleted};
-    cs_status status = check_settings(info->Config, error);
-    jsStreamInfo_Destroy(info);
-    return status;
+    if (status != CS_OK)
+        return status;
+    uint64_t limit_ns = extent->consumer_idle_ns;
+    broker->consumer_idle_ns = limit_ns ? CS_MIN(limit_ns, CONSUMER_IDLE_NS) : CONSUMER_IDLE_NS;
+    return CS_OK;
 }
 
-cs_status jetstream_time_of(const jetstream *broker, uint64_t sequence, uint64_t *time_us,
-                            cs_error *error)
+static cs_status get_message(const jetstream *broker, const char *question, stored_message *found,
+                             cs_error *error)
 {
-    natsMsg *message = NULL;
-    natsStatus failure = js_GetMsg(&message, broker->api, broker->stream, sequence, NULL, NULL);
-    if (failure && failure != NATS_NOT_FOUND)
-        return broker_fail(broker->connection, failure, "look a message up", error);
-    *time_us = message ? microseconds(natsMsg_GetTime(message)) : 0;
-    natsMsg_Destroy(message);
-    return CS_OK;
+    broker_answer answer;
+    cs_status status = broker_ask(broker->connection, "STREAM.MSG.GET", broker->stream, question,
+                                  "look a message up", &answer, error);
+    json_value message = json_get(answer.body, "message");
+    *found = (stored_message){0};
+    if (json_to_u64(json_get(message, "seq"), &found->sequence)) {
+        found->time_us = extent_read_time(json_get(message, "time"));
+        found->empty = json_get(message, "data").type == JSON_ABSENT;
+    }
+    broker_answer_free(&answer);
+    return status == CS_NOT_FOUND ? CS_OK : status;
+}
+
+cs_status jetstream_message_at(const jetstream *broker, uint64_t sequence, stored_message *found,
+                               cs_error *error)
+{
+    char question[QUESTION_SIZE];
+    snprintf(question, sizeof question, "{\"seq\":%" PRIu64 "}", sequence);
+    return get_message(broker, question, found, error);
+}
+
+cs_status jetstream_message_after(const jetstream *broker, uint64_t sequence, stored_message *found,
+                                  cs_error *error)
+{
+    char question[QUESTION_SIZE];
+    snprintf(question, sizeof question, "{\"seq\":%" PRIu64 ",\"next_by_subj\":\"%s\"}",
+             sequence + 1, broker->filter);
+    return get_message(broker, question, found, error);
 }
 
 /* From a time, or else from a sequence number. */
@@ -100,7 +111,7 @@ static cs_status add_consumer(jetstream *broker, uint64_t time_us, uint64_t sequ
     settings.OptStartSeq = sequence;
     settings.FilterSubject = strcmp(broker->filter, ">") == 0 ? NULL : broker->filter;
     settings.AckPolicy = js_AckNone;
-    settings.InactiveThreshold = CONSUMER_LIFETIME_NS;
+    settings.InactiveThreshold = (int64_t)broker->consumer_idle_ns;
     settings.Replicas = 1;
     settings.MemoryStorage = true;
     natsStatus failure =
@@ -123,15 +134,14 @@ cs_status jetstream_consume(jetstream *broker, uint64_t sequence, cs_error *erro
     return add_consumer(broker, 0, sequence + 1, error);
 }
 
-cs_status jetstream_progress(const jetstream *broker, consumer_progress *progress, cs_error *error)
+cs_status jetstream_delivered(const jetstream *broker, uint64_t *count, cs_error *error)
 {
     jsConsumerInfo *info = NULL;
     natsStatus failure =
         js_GetConsumerInfo(&info, broker->api, broker->stream, broker->consumer->Name, NULL, NULL);
     if (failure)
         return broker_fail(broker->connection, failure, "look the consumer up", error);
-    *progress =
-        (consumer_progress){info->Delivered.Consumer, info->Delivered.Stream, info->NumPending};
+    *count = info->Delivered.Consumer;
     jsConsumerInfo_Destroy(info);
     return CS_OK;
 }

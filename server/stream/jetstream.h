@@ -3,7 +3,7 @@
 #define SERVER_STREAM_JETSTREAM_H
 
 #include "io/broker/broker.h"
-#include "server/stream/continuity.h"
+#include "server/stream/extent.h"
 
 /* Zero it, but for the two names. */
 typedef struct jetstream {
@@ -12,19 +12,30 @@ typedef struct jetstream {
 
     natsConnection *connection;
     jsCtx *api;
-    jsConsumerInfo *consumer; /* NULL while there is none */
+    jsConsumerInfo *consumer;  /* NULL while there is none */
+    uint64_t consumer_idle_ns; /* how long one outlasts its last use */
 } jetstream;
 
 /* Disconnect whether or not this succeeds. */
 cs_status jetstream_connect(jetstream *broker, natsOptions *access, cs_error *error);
 void jetstream_disconnect(jetstream *broker);
 
-/* CS_UNSUPPORTED for a stream whose settings make it something other than a log. */
-cs_status jetstream_extent(const jetstream *broker, stream_extent *extent, cs_error *error);
+/* CS_UNSUPPORTED for a stream whose settings make it something other than a log. Call it before
+ * making a consumer, which then keeps within the stream's limits. */
+cs_status jetstream_extent(jetstream *broker, stream_extent *extent, cs_error *error);
 
-/* The time of a message, or 0 if the stream does not hold it. */
-cs_status jetstream_time_of(const jetstream *broker, uint64_t sequence, uint64_t *time_us,
-                            cs_error *error);
+/* Zeroed if there is no such message. */
+typedef struct stored_message {
+    uint64_t sequence;
+    uint64_t time_us;
+    bool empty;
+} stored_message;
+
+/* The message with this number, and the first after it that the filter matches. */
+cs_status jetstream_message_at(const jetstream *broker, uint64_t sequence, stored_message *found,
+                               cs_error *error);
+cs_status jetstream_message_after(const jetstream *broker, uint64_t sequence, stored_message *found,
+                                  cs_error *error);
 
 /* A sequence number before the first message of this time or later, by at most a second. */
 cs_status jetstream_sequence_before(jetstream *broker, uint64_t time_us, uint64_t *sequence,
@@ -34,12 +45,7 @@ cs_status jetstream_sequence_before(jetstream *broker, uint64_t time_us, uint64_
  * replicated, takes no acknowledgements, and ends soon after its last use. */
 cs_status jetstream_consume(jetstream *broker, uint64_t sequence, cs_error *error);
 
-typedef struct consumer_progress {
-    uint64_t delivered; /* how many messages it has sent */
-    uint64_t reach;     /* it has looked at all up to this sequence number */
-    uint64_t pending;
-} consumer_progress;
-
-cs_status jetstream_progress(const jetstream *broker, consumer_progress *progress, cs_error *error);
+/* How many messages the consumer has sent. */
+cs_status jetstream_delivered(const jetstream *broker, uint64_t *count, cs_error *error);
 
 #endif

@@ -6,6 +6,8 @@
  *     broker -> cursor -> fetcher -> | feed -> message -> partition -> commit
  *               a thread of its own  | the loop
  *
+ * The cursor lets a message through only while the stream keeps its identity and its continuity.
+ *
  * A build without libnats has these functions too, from absent.c.
  */
 #ifndef SERVER_STREAM_STREAM_H

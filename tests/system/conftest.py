@@ -2,13 +2,14 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
 import pytest
 
 from dictionary import dictionary_words
 from harness import RELEASE, SKETCHD, Certificate, Daemon, Fleet, release_ports, run
+from jetstream import Broker, Client
 
 pytest.register_assert_rewrite("release")
 
@@ -49,6 +50,33 @@ def gcide_words(tmp_path_factory: pytest.TempPathFactory) -> Path:
 def nats_support() -> None:
     if not shutil.which("nats-server") or "libnats" not in run("ldd", SKETCHD).stdout:
         pytest.skip("this needs nats-server, and a build with libnats")
+
+
+@pytest.fixture
+def brokers(tmp_path: Path) -> Iterator[Callable[..., Broker]]:
+    """Starts a broker with the settings given, or any that is given whole."""
+    started: list[Broker] = []
+
+    def start(settings: str = "", broker: Broker | None = None) -> Broker:
+        started.append(broker or Broker(tmp_path / f"broker{len(started)}", settings))
+        return started[-1].start()
+
+    yield start
+    for broker in started:
+        broker.kill()
+
+
+@pytest.fixture
+def broker(brokers: Callable[..., Broker]) -> Broker:
+    return brokers()
+
+
+@pytest.fixture
+def log(broker: Broker) -> Iterator[Client]:
+    """A client of the broker, which has an empty stream."""
+    with Client(broker.port) as client:
+        client.create()
+        yield client
 
 
 @pytest.fixture(scope="session")

@@ -1,15 +1,19 @@
-"""Real NATS servers for one test, and as much of a client as it takes to drive them."""
+"""Real NATS servers for one test, and as much of a client as it takes to drive them.
+
+The server is the first `nats-server` on the path. scripts/brokers.sh puts others there.
+"""
 
 from __future__ import annotations
 
 import json
+import re
 import socket
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from harness import free_port, wait_until
+from harness import PATIENCE_S, free_port, wait_until
 
 STREAM = "UPDATES"
 SUBJECT = "updates"
@@ -19,9 +23,10 @@ ANSWER_S = 2.0  # after which a request is made again
 class Broker:
     """One nats-server, which keeps its port and its data across restarts."""
 
-    def __init__(self, folder: Path, settings: str = "") -> None:
+    def __init__(self, folder: Path, settings: str = "", limits: str = "") -> None:
         folder.mkdir(parents=True)
         self.name, self.folder, self.settings = folder.name, folder, settings
+        self.limits = limits
         self.port = free_port()
         self.url = f"nats://127.0.0.1:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
@@ -30,7 +35,8 @@ class Broker:
         settings, log = self.folder / "settings", self.folder / "log"
         settings.write_text(
             f'server_name: "{self.name}"\nlisten: 127.0.0.1:{self.port}\n'
-            f'jetstream {{ store_dir: "{self.folder / "data"}" }}\n{self.settings}\n'
+            f'jetstream {{ store_dir: "{self.folder / "data"}", limits {{ {self.limits} }} }}\n'
+            f"{self.settings}\n"
         )
         with log.open("wb") as output:
             self.process = process = subprocess.Popen(
@@ -68,7 +74,7 @@ class Client:
         self.socket = socket.create_connection(("127.0.0.1", port), ANSWER_S)
         self.input = b""
         self.requests = 0
-        hello = json.dumps({"verbose": False, **(login or {})})
+        hello = json.dumps({"verbose": False, "headers": True, **(login or {})})
         self.socket.sendall(f"CONNECT {hello}\r\nSUB reply.* 1\r\n".encode())
 
     def __enter__(self) -> Client:
@@ -88,6 +94,22 @@ class Client:
     def send(self, subject: str, data: bytes, reply: str = "") -> None:
         self.socket.settimeout(None)
         self.socket.sendall(f"PUB {subject} {reply} {len(data)}\r\n".encode() + data + b"\r\n")
+
+    def send_header(self, subject: str, header: str) -> None:
+        """A message that has nothing but this header."""
+        block = f"NATS/1.0{header}\r\n\r\n"
+        self.socket.sendall(f"HPUB {subject} {len(block)} {len(block)}\r\n{block}\r\n".encode())
+
+    def listen(self, subject: str) -> None:
+        self.socket.sendall(f"SUB {subject} 2\r\n".encode())
+        self.api("INFO")
+
+    def answer(self, body: object) -> None:
+        """Answers the next request that it listens for, as a stream would."""
+        self.socket.settimeout(PATIENCE_S)
+        while not (request := re.search(rb"HMSG \S+ 2 (\S+)", self._line())):
+            pass
+        self.send(request[1].decode(), json.dumps(body).encode())
 
     def request(self, subject: str, data: bytes = b"", patience_s: float = ANSWER_S) -> Any:
         """The answer, which is a line of JSON, or None if there is none in time."""
@@ -119,6 +141,10 @@ class Client:
 
     def info(self) -> Any:
         return self.api(f"STREAM.INFO.{STREAM}")
+
+    def anchors(self) -> list[str]:
+        names = self.api(f"CONSUMER.NAMES.{STREAM}")["consumers"] or []
+        return [name for name in names if name.startswith("sketchd-anchor")]
 
     def trim(self, up_to: int) -> None:
         self.api(f"STREAM.PURGE.{STREAM}", seq=up_to + 1)

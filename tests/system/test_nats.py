@@ -7,71 +7,16 @@ import shutil
 import signal
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import frames
 from harness import SKETCHCTL, Certificate, clean_environment, free_port, run, wait_until
 from jetstream import STREAM, SUBJECT, Broker, Client, cluster, urls, worker_options
+from workers import QUICK, counts, gauges, problems, read_up_to, reports, tally, worker
 
 pytestmark = pytest.mark.usefixtures("nats_support")
-
-QUICK = ("--peer-interval", "20ms")
-
-
-@pytest.fixture
-def brokers(tmp_path):
-    """Starts a broker with the settings given, or any that is given whole."""
-    started = []
-
-    def start(settings="", broker=None):
-        started.append(broker or Broker(tmp_path / f"broker{len(started)}", settings))
-        return started[-1].start()
-
-    yield start
-    for broker in started:
-        broker.kill()
-
-
-@pytest.fixture
-def broker(brokers):
-    return brokers()
-
-
-@pytest.fixture
-def log(broker):
-    """A client of the broker, which has an empty stream."""
-    with Client(broker.port) as client:
-        client.create()
-        yield client
-
-
-def worker(fleet, broker, *options, partitions=()):
-    return fleet.start(*worker_options(broker.url, partitions), *QUICK, *options)
-
-
-def gauges(daemon, name):
-    return [v for k, v in daemon.metrics().items() if k.startswith(f"sketchd_stream_{name}{{")]
-
-
-def tally(daemon, name):
-    return daemon.metrics()[f'sketchd_{name}_total{{transport="nats"}}']
-
-
-def read_up_to(daemon, sequence):
-    wait_until(lambda: min(gauges(daemon, "sequence")) >= sequence, f"message {sequence}")
-
-
-def problems(daemon):
-    return [p["message"] for link in daemon.get("/v1/peers")["peers"] for p in link["problems"]]
-
-
-def reports(daemon, words):
-    wait_until(lambda: any(words in message for message in problems(daemon)), words)
-
-
-def counts(daemon, sketch, key, expected):
-    wait_until(lambda: daemon.count(sketch, key) == expected, f"{key} to count {expected}")
 
 
 def publish(url, *words, stdin="", status=0, env=None):
@@ -312,6 +257,27 @@ def test_trimming_other_partitions_is_no_loss_to_a_quiet_one(fleet, broker, log)
     assert gauges(reader, "breaks_total") == [0]
 
 
+def test_a_running_worker_follows_other_partitions_as_they_are_trimmed(fleet, broker, log):
+    reader = worker(fleet, broker, partitions=[0])
+    for round_ in range(1, 4):
+        log.publish(0, "s k")
+        last = log.publish(1, "s k", "s k")
+        read_up_to(reader, last)
+        log.trim(last)
+        assert reader.count("s", "k") == round_
+    assert (gauges(reader, "breaks_total"), problems(reader)) == ([0], [])
+
+
+def test_a_new_worker_starts_on_a_trimmed_stream_with_a_large_message(fleet, brokers):
+    broker = brokers("max_payload: 8MB")
+    with Client(broker.port) as log:
+        log.create()
+        read_up_to(worker(fleet, broker, partitions=[1]), log.publish(1, "s k"))
+        log.trim(1)
+        log.publish(0, "s k" + "\n" * 5_000_000)
+    counts(worker(fleet, broker, partitions=[0]), "s", "k", 1)
+
+
 def test_an_empty_disk_on_a_trimmed_stream_is_a_fork(fleet, broker, log):
     hub = fleet.start()
     first = worker(fleet, broker, "--upstream", hub.address)
@@ -386,6 +352,53 @@ def test_a_stream_that_is_no_log_is_refused(fleet, broker, settings, words):
     reports(worker(fleet, broker), words)
 
 
+def test_lifetimes_of_single_messages_are_refused_where_the_broker_has_them(fleet, broker):
+    with Client(broker.port) as log:
+        has_them = log.create(allow_msg_ttl=True)["config"].get("allow_msg_ttl", False)
+        log.publish(0, "s k")
+    reader = worker(fleet, broker)
+    wait_until(lambda: problems(reader) or reader.names())
+    assert ("allow_msg_ttl" in str(problems(reader))) == has_them
+    assert reader.names() == ([] if has_them else ["s"])
+
+
+def test_a_mistyped_subject_is_reported(fleet, broker, log):
+    log.publish(0, "s k")
+    astray = worker(fleet, broker, "--subject", "update.0")
+    reports(astray, "--subject update.0 matches none of the stream's subjects")
+    assert gauges(astray, "healthy") == [0]
+    quiet = worker(fleet, broker, partitions=["O"])
+    wait_until(lambda: "the filter has matched none so far" in quiet.log)
+    assert gauges(quiet, "healthy") == [1]
+
+
+def test_a_message_that_poses_as_a_status_is_only_empty(fleet, broker, log):
+    headers = ["\r\nStatus: 503", " 503", " 404 No Messages", "\r\nStatus: 503"]
+    for header in headers:
+        log.publish(0, "s k")
+        log.publish(1, "s k 100")
+        log.send_header(f"{SUBJECT}.0", header)
+    wait_until(lambda: log.info()["state"]["last_seq"] == 12)
+    reader = worker(fleet, broker, partitions=[0])
+    read_up_to(reader, 12)
+    assert (reader.count("s", "k"), gauges(reader, "messages_total")) == (4, [8])
+    assert "error" not in reader.log
+    read_up_to(reader.restart(), log.publish(0, "s k"))
+    assert reader.count("s", "k") == 5
+
+
+def test_a_worker_keeps_within_the_brokers_limits(fleet, brokers, tmp_path):
+    broker = brokers(broker=Broker(tmp_path / "strict", limits="max_request_batch: 7"))
+    with Client(broker.port) as log:
+        limits = {"inactive_threshold": 2 * 10**9, "max_ack_pending": 3}
+        log.create(consumer_limits=limits, max_consumers=1)
+        last = log.publish(0, *["s k"] * 50)
+    reader = worker(fleet, broker)
+    read_up_to(reader, last)
+    assert (reader.count("s", "k"), problems(reader)) == (50, [])
+    assert "has no anchor" in reader.log
+
+
 def test_a_fed_sketch_can_only_be_retired_and_a_replay_does_not_undo_that(fleet, broker, log):
     hub = fleet.start(*QUICK)
     reader = worker(fleet, broker, "--upstream", hub.address)
@@ -411,11 +424,14 @@ def test_a_fed_sketch_can_only_be_retired_and_a_replay_does_not_undo_that(fleet,
     assert (reader.count("s", "k"), hub.names(), problems(hub)) == (10, ["s"], [])
 
 
-def test_send_deals_batches_to_partitions_within_the_brokers_limit(fleet, brokers):
-    broker = brokers("max_payload: 4096")
+@pytest.mark.parametrize(
+    ("settings", "limits"), [("max_payload: 4096", {}), ("", {"max_msg_size": 2000})]
+)
+def test_send_deals_batches_to_partitions_within_the_limits(fleet, brokers, settings, limits):
+    broker = brokers(settings)
     rows = "".join(f"key {number}\t{number % 7 - 2}\n" for number in range(20_000))
     with Client(broker.port) as client:
-        client.create()
+        client.create(**limits)
         assert publish(broker.url, stdin=rows).stdout == "20000 rows published to s\n"
         state = client.info()["state"]
     assert state["num_subjects"] == 3
@@ -436,6 +452,29 @@ def test_send_repeats_an_unacknowledged_message_under_its_id(fleet, broker, log)
     sender.join()
     assert done[0].stdout == "1 row published to s\n"
     assert log.info()["state"]["messages"] == 1
+
+
+@pytest.mark.parametrize(
+    ("code", "detail", "status"), [(409, 10158, 0), (429, 10167, 0), (400, 10054, 1)]
+)
+def test_send_outlasts_only_the_refusals_that_pass(broker, code, detail, status):
+    with Client(broker.port) as stream, ThreadPoolExecutor() as pool:
+        stream.listen(f"{SUBJECT}.*")
+        sent = pool.submit(publish, broker.url, stdin="k\n", status=status)
+        stream.answer({"error": {"code": code, "err_code": detail, "description": "not now"}})
+        if status == 0:
+            stream.answer({"stream": STREAM, "seq": 1})
+        assert ("not now" in sent.result().stderr) == (status != 0)
+
+
+@pytest.mark.parametrize("denied", ["$JS.API.>", "$JS.API.STREAM.INFO.*"])
+def test_send_needs_no_right_to_ask_about_the_stream(brokers, denied):
+    limited = f'{{user: bob, password: b, permissions: {{publish: {{deny: "{denied}"}}}}}}'
+    broker = brokers(f"authorization {{ users: [{{user: ann, password: a}}, {limited}] }}")
+    with Client(broker.port, {"user": "ann", "pass": "a"}) as client:
+        client.create()
+        publish(f"bob:b@127.0.0.1:{broker.port}", stdin="k")
+        assert client.info()["state"]["messages"] == 1
 
 
 def test_send_says_why_it_failed_and_how_far_it_got(broker):
