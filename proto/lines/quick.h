@@ -20,33 +20,34 @@ typedef struct quick_line {
     int64_t delta;
 } quick_line;
 
-/* The offset of the first LF, or SIZE_MAX unless it is near and a stride can be read past it. No
+/* The offset of the first LF, or 0 unless it is near and a stride can be read past it. No
  * key can be too long for a line that is so short. */
 SCAN_INLINE size_t quick_line_size(cs_span input)
 {
-    const size_t step = 2 * (size_t)STRIDE;
+    const size_t step = STRIDE_BITS == 1 ? 2 * STRIDE : STRIDE; /* two, if their bits fit */
     for (size_t at = 0; at < CS_MAX_KEY_SIZE && at + step + STRIDE <= input.size; at += step) {
-        size_t low = stride_first(stride_load(input.data + at) == '\n');
-        size_t high = stride_first(stride_load(input.data + at + STRIDE) == '\n');
-        size_t size = low + (high & (0 - low / STRIDE));
-        if (size < step)
-            return at + size;
+        uint64_t ends = stride_bits(stride_load(input.data + at) == '\n');
+        if (step > STRIDE)
+            ends |= stride_bits(stride_load(input.data + at + STRIDE) == '\n') << STRIDE;
+        if (ends)
+            return at + stride_first(ends);
     }
-    return SIZE_MAX;
+    return 0;
 }
 
 /* Takes the bytes before the first that is below `least`, or is `a` or `b`. `least` is above CR
  * and LF, one of which follows `rest`. */
 SCAN_INLINE cs_span quick_take(cs_span *rest, uint8_t least, uint8_t a, uint8_t b)
 {
-    size_t size = 0;
-    for (size_t plain = STRIDE; plain == STRIDE; size += plain) {
-        stride bytes = stride_load(rest->data + size);
-        plain = stride_first((bytes < least) | (bytes == a) | (bytes == b));
+    for (size_t at = 0;; at += STRIDE) {
+        stride bytes = stride_load(rest->data + at);
+        uint64_t ends = stride_bits((bytes < least) | (bytes == a) | (bytes == b));
+        if (ends) {
+            cs_span taken = {rest->data, at + stride_first(ends)};
+            *rest = (cs_span){rest->data + taken.size, rest->size - taken.size};
+            return taken;
+        }
     }
-    cs_span taken = {rest->data, size};
-    *rest = (cs_span){rest->data + size, rest->size - size};
-    return taken;
 }
 
 SCAN_INLINE bool quick_delta(cs_span text, quick_line *out)
@@ -98,7 +99,7 @@ SCAN_INLINE bool quick_statsd(cs_span rest, quick_line *out)
 SCAN_INLINE size_t quick_decode(cs_span input, size_t max_line, quick_line *out)
 {
     size_t size = quick_line_size(input);
-    if (size == 0 || size == SIZE_MAX || size > max_line)
+    if (size == 0 || size > max_line)
         return 0;
     cs_span rest = {input.data, size - (input.data[size - 1] == '\r')};
     *out = (quick_line){.sketch = quick_take(&rest, ',' + 1, ':', ':'), .delta = 1};

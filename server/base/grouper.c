@@ -8,75 +8,94 @@
 enum {
     FIRST_CAPACITY = 256,
     KEPT_CAPACITY = 1 << 15,
-    TEXT_EACH = 16,                        /* for each update that there is room for */
-    KEY_ROOM = CS_MAX_KEY_SIZE + STRIDE,   /* what copying any key may write */
-    MOST_UPDATES = UINT32_MAX / TEXT_EACH, /* so that offsets fit */
-    SLOTS_EACH = 8                         /* so sparse that a second probe is rare */
+    MOST_CAPACITY = 1 << 26,             /* so that offsets fit in 32 bits */
+    TEXT_EACH = 16,                      /* for each update that there is room for */
+    KEY_ROOM = CS_MAX_KEY_SIZE + STRIDE, /* what copying any key may write */
+    FIRST_SLOT_BITS = 12,
+    SLOTS_EACH = 8, /* so sparse that a second probe is rare */
+    WORD = sizeof(uint64_t)
 };
 
-_Static_assert(NAME_MAX_SIZE % STRIDE == 0, "names are kept in whole strides");
+/* A place in a set of columns. */
+typedef struct place {
+    uint32_t index;
+    uint32_t text_offset;
+} place;
+
+typedef struct group_entry {
+    place start; /* among the sorted */
+    place end;
+    uint32_t slot;
+    uint32_t name_size;
+    char name[NAME_MAX_SIZE + STRIDE]; /* followed by zeros */
+} group_entry;
 
 /* So that no sender can choose names that collide. */
-static uint64_t secrets[2];
+static uint64_t multipliers[2];
 
-__attribute__((constructor)) static void choose_secrets(void)
+__attribute__((constructor)) static void choose_multipliers(void)
 {
-    random_fill(secrets, sizeof secrets);
+    random_fill(multipliers, sizeof multipliers);
 }
 
-/* A stride can be read past each name below. */
-static inline size_t hash_of(cs_span name)
+/* The name's stride at `at`, with zeros past its end. A stride can be read past each name below. */
+static inline void load_name(cs_span name, size_t at, uint64_t words[2])
 {
-    uint64_t hash = 0;
-    size_t at = 0;
-    do {
-        stride_words words = stride_load_within((cs_span){name.data + at, name.size - at});
-        unsigned __int128 product =
-            (unsigned __int128)(words[0] ^ secrets[0]) * (words[1] ^ secrets[1] ^ hash);
-        hash = (uint64_t)product ^ (uint64_t)(product >> 64);
-        at += STRIDE;
-    } while (at < name.size);
-    return hash ^ hash >> 32;
+    static const uint8_t window[NAME_MAX_SIZE + STRIDE + NAME_MAX_SIZE] = {
+        [0 ... NAME_MAX_SIZE - 1] = 0xFF};
+    const char *mask = (const char *)window + NAME_MAX_SIZE - name.size;
+    words[0] = cs_load_word(name.data + at) & cs_load_word(mask + at);
+    words[1] = cs_load_word(name.data + at + WORD) & cs_load_word(mask + at + WORD);
 }
 
-static inline bool is_named(const group *each, cs_span name)
+/* Its high bits are the good ones. */
+SCAN_INLINE uint64_t hash_of(cs_span name)
 {
-    if (each->name_size != name.size)
-        return false;
-    stride_words difference = {0};
-    size_t at = 0;
-    do {
-        difference |= stride_load_within((cs_span){name.data + at, name.size - at}) ^
-                      (stride_words)stride_load(each->name + at);
-        at += STRIDE;
-    } while (at < name.size);
-    return (difference[0] | difference[1]) == 0;
+    uint64_t words[2];
+    load_name(name, 0, words);
+    uint64_t hash = words[0] * multipliers[0] + words[1] * multipliers[1];
+    for (size_t at = STRIDE; at < name.size; at += STRIDE) {
+        load_name(name, at, words);
+        hash = (words[0] ^ hash ^ hash >> 32) * multipliers[0] + words[1] * multipliers[1];
+    }
+    return (hash ^ hash >> 32) * multipliers[0];
+}
+
+SCAN_INLINE bool has_stride_of(const group_entry *each, cs_span name, size_t at)
+{
+    uint64_t words[2];
+    load_name(name, at, words);
+    return words[0] == cs_load_word(each->name + at) &&
+           words[1] == cs_load_word(each->name + at + WORD);
+}
+
+/* No name holds a zero, so the one that ends it is compared too. */
+SCAN_INLINE bool is_named(const group_entry *each, cs_span name)
+{
+    bool alike = has_stride_of(each, name, 0);
+    for (size_t at = STRIDE; alike && at <= name.size; at += STRIDE)
+        alike = has_stride_of(each, name, at);
+    return alike;
 }
 
 /* The slot that holds the name, or else the empty one that it would get. */
 SCAN_INLINE uint32_t *slot_of(const grouper *pile, cs_span name)
 {
-    for (size_t at = hash_of(name);; at++) {
-        uint32_t *slot = &pile->slots[at & (pile->slot_count - 1)];
-        if (*slot == 0 || is_named(&pile->groups[*slot - 1], name))
-            return slot;
-    }
-}
-
-static void index_group(grouper *pile, size_t index)
-{
-    uint32_t *slot = slot_of(pile, group_name(&pile->groups[index]));
-    *slot = (uint32_t)index + 1;
-    pile->groups[index].slot = (uint32_t)(slot - pile->slots);
+    size_t at = hash_of(name) >> (64 - pile->slot_bits);
+    while (pile->slots[at] != 0 && !is_named(&pile->groups[pile->slots[at] - 1], name))
+        at = (at + 1) & (((size_t)1 << pile->slot_bits) - 1);
+    return &pile->slots[at];
 }
 
 static bool make_room_for_group(grouper *pile)
 {
-    if (pile->group_count < pile->slot_count / SLOTS_EACH)
+    if (pile->slots && pile->group_count < ((size_t)1 << pile->slot_bits) / SLOTS_EACH)
         return true;
-    size_t capacity = CS_MAX(2 * pile->group_count, FIRST_CAPACITY);
-    uint32_t *slots = calloc(capacity * SLOTS_EACH, sizeof *slots);
-    group *groups = slots ? realloc(pile->groups, capacity * sizeof *groups) : NULL;
+    unsigned bits = CS_MAX(pile->slot_bits + 1, FIRST_SLOT_BITS);
+    size_t slot_count = (size_t)1 << bits;
+    uint32_t *slots = calloc(slot_count, sizeof *slots);
+    group_entry *groups =
+        slots ? realloc(pile->groups, slot_count / SLOTS_EACH * sizeof *groups) : NULL;
     if (!groups) {
         free(slots);
         return false;
@@ -84,29 +103,55 @@ static bool make_room_for_group(grouper *pile)
     free(pile->slots);
     pile->groups = groups;
     pile->slots = slots;
-    pile->slot_count = capacity * SLOTS_EACH;
-    for (size_t i = 0; i < pile->group_count; i++)
-        index_group(pile, i);
+    pile->slot_bits = bits;
+    for (uint32_t i = 0; i < pile->group_count; i++) {
+        uint32_t *slot = slot_of(pile, (cs_span){groups[i].name, groups[i].name_size});
+        *slot = i + 1;
+        groups[i].slot = (uint32_t)(slot - slots);
+    }
     return true;
 }
 
-/* For the update that comes next. NULL if the name is not valid, or memory runs out. */
-static group *add_group(grouper *pile, cs_span name)
+/* There must be room for one more. */
+static uint32_t enter_group(grouper *pile, cs_span sketch)
 {
-    if (name_check(name, NULL) != CS_OK || !make_room_for_group(pile))
-        return NULL;
-    group *added = &pile->groups[pile->group_count];
-    uint32_t next = (uint32_t)pile->count;
-    *added = (group){.all = {next, next}, .name_size = (uint32_t)name.size};
-    memcpy(added->name, name.data, name.size);
-    index_group(pile, pile->group_count++);
-    return added;
+    group_entry *added = &pile->groups[pile->group_count];
+    *added = (group_entry){.name_size = (uint32_t)sketch.size};
+    memcpy(added->name, sketch.data, sketch.size);
+    uint32_t *slot = slot_of(pile, (cs_span){added->name, sketch.size});
+    added->slot = (uint32_t)(slot - pile->slots);
+    if (*slot == 0)
+        *slot = (uint32_t)++pile->group_count;
+    return *slot - 1;
 }
 
-SCAN_INLINE group *group_for(grouper *pile, cs_span name)
+static bool resize(void *pointer, size_t size)
 {
-    uint32_t number = pile->group_count > 0 ? *slot_of(pile, name) : 0;
-    return number > 0 ? &pile->groups[number - 1] : add_group(pile, name);
+    void *memory;
+    memcpy(&memory, pointer, sizeof memory);
+    memory = realloc(memory, size);
+    if (memory)
+        memcpy(pointer, &memory, sizeof memory);
+    return memory != NULL;
+}
+
+static bool resize_columns(update_columns *columns, size_t capacity, size_t text_each)
+{
+    return resize(&columns->deltas, capacity * sizeof *columns->deltas) &&
+           resize(&columns->origins, capacity * sizeof *columns->origins) &&
+           resize(&columns->sizes, capacity * sizeof *columns->sizes) &&
+           resize(&columns->text, capacity * text_each + KEY_ROOM);
+}
+
+static bool grow(grouper *pile)
+{
+    size_t capacity = CS_MAX(2 * pile->capacity, FIRST_CAPACITY);
+    if (capacity > MOST_CAPACITY || !resize(&pile->owners, capacity * sizeof *pile->owners) ||
+        !resize_columns(&pile->arrived, capacity, TEXT_EACH) ||
+        !resize_columns(&pile->sorted, capacity, TEXT_EACH + STRIDE))
+        return false;
+    pile->capacity = capacity;
+    return true;
 }
 
 static inline bool has_room(const grouper *pile)
@@ -119,108 +164,128 @@ bool grouper_is_full(const grouper *pile)
     return pile->capacity >= KEPT_CAPACITY && !has_room(pile);
 }
 
-static bool resize(void **memory, size_t size)
-{
-    void *moved = realloc(*memory, size);
-    if (moved)
-        *memory = moved;
-    return moved;
-}
-
-static bool grow(grouper *pile)
-{
-    size_t capacity = CS_MAX(2 * pile->capacity, FIRST_CAPACITY);
-    size_t text_size = capacity * TEXT_EACH + KEY_ROOM;
-    if (capacity > MOST_UPDATES ||
-        !resize((void **)&pile->updates, capacity * sizeof *pile->updates) ||
-        !resize((void **)&pile->text, text_size) ||
-        !resize(&pile->columns, capacity * (sizeof(int64_t) + sizeof(uint16_t)) + text_size))
-        return false;
-    pile->capacity = capacity;
-    return true;
-}
-
 /* Completes an update whose key has been copied. */
-SCAN_INLINE void append(grouper *pile, group *to, size_t key_size, int64_t delta)
+SCAN_INLINE void append(grouper *pile, uint32_t owner, size_t key_size, int64_t delta)
 {
-    uint32_t index = (uint32_t)pile->count++;
-    grouped_update *update = &pile->updates[index];
-    update->delta = delta;
-    update->key_at = (uint32_t)pile->text_size;
-    update->key_size = (uint16_t)key_size;
+    pile->owners[pile->count] = owner;
+    pile->arrived.sizes[pile->count] = (uint16_t)key_size;
+    pile->arrived.deltas[pile->count++] = delta;
     pile->text_size += key_size;
-    pile->updates[to->all.last].next = index;
-    to->all.last = index;
 }
 
 bool grouper_add(grouper *pile, cs_span sketch, cs_span key, int64_t delta, uint32_t origin)
 {
-    char name[NAME_MAX_SIZE] = "";
-    memcpy(name, sketch.data, sketch.size);
-    group *to = has_room(pile) || grow(pile) ? group_for(pile, (cs_span){name, sketch.size}) : NULL;
-    if (!to)
+    if (!(has_room(pile) || grow(pile)) || !make_room_for_group(pile))
         return false;
-    memcpy(pile->text + pile->text_size, key.data, key.size);
-    pile->updates[pile->count].origin = origin;
-    append(pile, to, key.size, delta);
+    memcpy(pile->arrived.text + pile->text_size, key.data, key.size);
+    pile->arrived.origins[pile->count] = origin;
+    append(pile, enter_group(pile, sketch), key.size, delta);
     return true;
 }
 
 size_t grouper_add_lines(grouper *pile, cs_span *rest, size_t max_line)
 {
-    size_t before = pile->count;
+    /* In locals, since the compiler must assume that the text overwrites all else. */
+    grouper own = *pile;
     cs_span input = *rest;
-    while (has_room(pile)) {
+    while (own.group_count > 0 && has_room(&own)) {
         quick_line line;
         size_t size = quick_decode(input, max_line, &line);
-        group *to = size > 0 ? group_for(pile, line.sketch) : NULL;
-        if (!to)
+        if (size == 0 || line.sketch.size > NAME_MAX_SIZE)
             break;
-        stride_copy(pile->text + pile->text_size, line.key);
-        append(pile, to, line.key.size, line.delta);
+        uint32_t number =
+            own.group_count == 1 ? is_named(own.groups, line.sketch) : *slot_of(&own, line.sketch);
+        if (number == 0)
+            break;
+        stride_copy(own.arrived.text + own.text_size, line.key);
+        append(&own, number - 1, line.key.size, line.delta);
         input = cs_span_skip(input, size);
     }
+    size_t added = own.count - pile->count;
+    pile->count = own.count;
+    pile->text_size = own.text_size;
     *rest = input;
-    return pile->count - before;
+    return added;
 }
 
-cs_batch grouper_batch(grouper *pile, chain updates)
+/* Leaves each group empty at its start, and a stride after its text for copies to run into. */
+static void place_groups(grouper *pile)
 {
-    const grouped_update *all = pile->updates;
-    const char *keys = pile->text;
-    int64_t *deltas = pile->columns;
-    uint16_t *sizes = (uint16_t *)(deltas + pile->capacity);
-    char *text = (char *)(sizes + pile->capacity);
+    for (size_t i = 0; i < pile->count; i++) {
+        place *size = &pile->groups[pile->owners[i]].end;
+        size->index++;
+        size->text_offset += pile->arrived.sizes[i];
+    }
+    place next = {0};
+    for (group_entry *each = pile->groups; each < pile->groups + pile->group_count; each++) {
+        place size = each->end;
+        each->start = each->end = next;
+        next.index += size.index;
+        next.text_offset += size.text_offset + STRIDE;
+    }
+}
+
+void grouper_sort(grouper *pile)
+{
+    if (pile->group_count == 1) {
+        pile->groups[0].end = (place){(uint32_t)pile->count, (uint32_t)pile->text_size};
+        return;
+    }
+    place_groups(pile);
+    const grouper own = *pile;
+    const char *key = own.arrived.text;
+    for (size_t i = 0; i < own.count; i++) {
+        place *end = &own.groups[own.owners[i]].end;
+        place to = *end;
+        uint16_t size = own.arrived.sizes[i];
+        *end = (place){to.index + 1, to.text_offset + size};
+        own.sorted.deltas[to.index] = own.arrived.deltas[i];
+        own.sorted.origins[to.index] = own.arrived.origins[i];
+        own.sorted.sizes[to.index] = size;
+        stride_copy(own.sorted.text + to.text_offset, (cs_span){key, size});
+        key += size;
+    }
+}
+
+static const int64_t *unless_ones(const int64_t *deltas, size_t count)
+{
+    int64_t others = 0;
+    for (size_t i = 0; i < count; i++)
+        others |= deltas[i] ^ 1;
+    return others ? deltas : NULL;
+}
+
+group grouper_group(const grouper *pile, size_t number)
+{
+    const group_entry *each = &pile->groups[number];
+    const update_columns *columns = pile->group_count == 1 ? &pile->arrived : &pile->sorted;
+    place start = each->start;
+    cs_batch batch = {
+        .count = each->end.index - start.index,
+        .sizes = columns->sizes + start.index,
+        .text = {columns->text + start.text_offset, each->end.text_offset - start.text_offset},
+    };
+    batch.deltas = unless_ones(columns->deltas + start.index, batch.count);
+    return (group){{each->name, each->name_size}, batch, columns->origins + start.index};
+}
+
+group group_take_origin(group *rest)
+{
+    group taken = *rest;
+    cs_batch *left = &rest->batch;
     size_t count = 0;
     size_t text_size = 0;
-    bool weighted = false;
-    for (uint32_t at = updates.first;; at = all[at].next) {
-        grouped_update update = all[at];
-        stride_copy(text + text_size, (cs_span){keys + update.key_at, update.key_size});
-        text_size += update.key_size;
-        sizes[count] = update.key_size;
-        deltas[count++] = update.delta;
-        weighted |= update.delta != 1;
-        if (at == updates.last)
-            break;
-    }
-    return (cs_batch){.count = count,
-                      .sizes = sizes,
-                      .text = {text, text_size},
-                      .deltas = weighted ? deltas : NULL};
-}
+    while (count < left->count && rest->origins[count] == rest->origins[0])
+        text_size += left->sizes[count++];
+    taken.batch.count = count;
+    taken.batch.text.size = text_size;
 
-bool grouper_next_by_origin(const grouper *pile, const group *each, chain *piece)
-{
-    const grouped_update *all = pile->updates;
-    if (piece->last == each->all.last)
-        return false;
-    uint32_t at = piece->first == CHAIN_START.first ? each->all.first : all[piece->last].next;
-    piece->first = at;
-    while (at != each->all.last && all[all[at].next].origin == all[at].origin)
-        at = all[at].next;
-    piece->last = at;
-    return true;
+    rest->origins += count;
+    left->count -= count;
+    left->sizes += count;
+    left->text = cs_span_skip(left->text, text_size);
+    left->deltas = left->deltas ? left->deltas + count : NULL;
+    return taken;
 }
 
 void grouper_clear(grouper *pile)
@@ -232,12 +297,20 @@ void grouper_clear(grouper *pile)
     pile->count = pile->group_count = pile->text_size = 0;
 }
 
+static void free_columns(update_columns *columns)
+{
+    free(columns->deltas);
+    free(columns->origins);
+    free(columns->sizes);
+    free(columns->text);
+}
+
 void grouper_free(grouper *pile)
 {
-    free(pile->updates);
+    free_columns(&pile->arrived);
+    free_columns(&pile->sorted);
+    free(pile->owners);
     free(pile->groups);
-    free(pile->text);
-    free(pile->columns);
     free(pile->slots);
     *pile = (grouper){0};
 }

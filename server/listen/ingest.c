@@ -36,24 +36,23 @@ void ingest_reject(line_source *source, const cs_error *why)
     reject(source, source->line_number, why);
 }
 
-static cs_status apply(line_source *source, const group *each, chain updates, uint64_t now_us,
-                       cs_error *error)
+static cs_status apply(line_source *source, const group *lines, uint64_t now_us, cs_error *error)
 {
-    cs_batch batch = grouper_batch(&pile, updates);
     cs_status status =
-        ingest_batch(source->self, source->via, group_name(each), &batch, now_us, error);
+        ingest_batch(source->self, source->via, lines->sketch, &lines->batch, now_us, error);
     if (status == CS_OK)
-        source->applied += batch.count;
+        source->applied += lines->batch.count;
     return status;
 }
 
 /* Each line stands alone, so those of a batch that was refused are tried one by one. */
-static void apply_singly(line_source *source, const group *each, uint64_t now_us)
+static void apply_singly(line_source *source, group rest, uint64_t now_us)
 {
-    for (chain line = CHAIN_START; grouper_next_by_origin(&pile, each, &line);) {
+    while (rest.batch.count > 0) {
         cs_error error;
-        uint32_t lines_since = (uint32_t)source->line_number - pile.updates[line.first].origin;
-        if (apply(source, each, line, now_us, &error) != CS_OK)
+        group line = group_take_origin(&rest);
+        uint32_t lines_since = (uint32_t)source->line_number - line.origins[0];
+        if (apply(source, &line, now_us, &error) != CS_OK)
             reject(source, source->line_number - lines_since, &error);
     }
 }
@@ -61,10 +60,12 @@ static void apply_singly(line_source *source, const group *each, uint64_t now_us
 void ingest_flush(line_source *source)
 {
     uint64_t now_us = clock_unix_us();
+    grouper_sort(&pile);
     for (size_t i = 0; i < pile.group_count; i++) {
         cs_error error;
-        if (apply(source, &pile.groups[i], pile.groups[i].all, now_us, &error) != CS_OK)
-            apply_singly(source, &pile.groups[i], now_us);
+        group lines = grouper_group(&pile, i);
+        if (apply(source, &lines, now_us, &error) != CS_OK)
+            apply_singly(source, lines, now_us);
     }
     grouper_clear(&pile);
 }
@@ -73,7 +74,7 @@ void ingest_common_lines(line_source *source, cs_span *rest)
 {
     size_t count = grouper_add_lines(&pile, rest, source->self->settings->max_line);
     for (size_t i = pile.count - count; i < pile.count; i++)
-        pile.updates[i].origin = (uint32_t)++source->line_number;
+        pile.arrived.origins[i] = (uint32_t)++source->line_number;
 }
 
 static void gather(line_source *source)

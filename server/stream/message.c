@@ -73,25 +73,31 @@ static bool holds_frames(const stream_message *message)
     return message->data.size > 0 && (uint8_t)message->data.data[0] == FRAME_MAGIC;
 }
 
-cs_status messages_decode(const stream_message *messages, size_t count, decoded_messages *out,
-                          cs_error *error)
+static bool take_messages_of_lines(const stream_message *messages, size_t count,
+                                   decoded_messages *out)
 {
-    grouper *pile = &out->pile;
-    grouper_clear(pile);
-    out->whole = (frame_updates){0};
-    if (holds_frames(messages)) {
-        out->count = 1;
-        return take_frames(messages, out) ? CS_OK : cs_fail_memory(error);
-    }
     for (out->count = 0; out->count < count; out->count++) {
         const stream_message *next = &messages[out->count];
         if (holds_frames(next) || !cs_span_equal(next->subject, messages->subject))
             break;
-        size_t first = pile->count;
+        size_t first = out->pile.count;
         if (!take_lines(next, out))
-            return cs_fail_memory(error);
-        for (size_t i = first; i < pile->count; i++)
-            pile->updates[i].origin = (uint32_t)out->count;
+            return false;
+        for (size_t i = first; i < out->pile.count; i++)
+            out->pile.arrived.origins[i] = (uint32_t)out->count;
     }
+    return true;
+}
+
+cs_status messages_decode(const stream_message *messages, size_t count, decoded_messages *out,
+                          cs_error *error)
+{
+    grouper_clear(&out->pile);
+    out->whole = (frame_updates){0};
+    out->count = 1;
+    if (holds_frames(messages) ? !take_frames(messages, out)
+                               : !take_messages_of_lines(messages, count, out))
+        return cs_fail_memory(error);
+    grouper_sort(&out->pile);
     return CS_OK;
 }

@@ -30,7 +30,7 @@ typedef struct message_notes {
 /* Zero it once, and use it again and again. */
 typedef struct decoded_messages {
     size_t count;
-    grouper pile;        /* an update's origin is the index of its message */
+    grouper pile;        /* sorted; an update's origin is the index of its message */
     frame_updates whole; /* or else: a message that is one frame, which stays where it lies */
     message_notes notes; /* they add up until the caller zeroes them */
 } decoded_messages;

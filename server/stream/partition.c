@@ -136,25 +136,21 @@ static bool can_go_together(const application *job, const sketch_share *updates)
            (!part || part->header.version < updates->first->sequence);
 }
 
-static sketch_share share_of(const application *job, const group *each, chain updates)
+static sketch_share share_of(const application *job, group updates)
 {
-    grouper *pile = &job->writer->decoded.pile;
-    return (sketch_share){group_name(each), grouper_batch(pile, updates),
-                          &job->messages[pile->updates[updates.first].origin],
-                          &job->messages[pile->updates[updates.last].origin]};
+    return (sketch_share){updates.sketch, updates.batch, &job->messages[updates.origins[0]],
+                          &job->messages[updates.origins[updates.batch.count - 1]]};
 }
 
-static cs_status apply_group(const application *job, const group *each, cs_error *error)
+static cs_status apply_group(const application *job, group rest, cs_error *error)
 {
-    sketch_share updates = share_of(job, each, each->all);
-    if (updates.first == updates.last)
-        return apply_or_skip(job, &updates, error);
-    if (can_go_together(job, &updates) && apply_share(job, &updates, error) == CS_OK)
+    sketch_share updates = share_of(job, rest);
+    if (updates.first != updates.last && can_go_together(job, &updates) &&
+        apply_share(job, &updates, error) == CS_OK)
         return CS_OK;
     cs_status status = CS_OK;
-    for (chain piece = CHAIN_START;
-         status == CS_OK && grouper_next_by_origin(&job->writer->decoded.pile, each, &piece);) {
-        updates = share_of(job, each, piece);
+    while (status == CS_OK && rest.batch.count > 0) {
+        updates = share_of(job, group_take_origin(&rest));
         status = apply_or_skip(job, &updates, error);
     }
     return status;
@@ -174,7 +170,7 @@ static cs_status apply_decoded(application job, cs_error *error)
             &job, &(sketch_share){whole->sketch, whole->batch, job.messages, job.messages}, error);
     cs_status status = CS_OK;
     for (size_t i = 0; status == CS_OK && i < decoded->pile.group_count; i++)
-        status = apply_group(&job, &decoded->pile.groups[i], error);
+        status = apply_group(&job, grouper_group(&decoded->pile, i), error);
     return status;
 }
 

@@ -16,10 +16,8 @@ static cs_buf transcribe(cs_span bytes, decoded_messages *decoded)
     if (decoded->whole.batch.count > 0)
         frame_put_updates(&frames, &decoded->whole);
     for (size_t i = 0; i < decoded->pile.group_count; i++) {
-        const group *each = &decoded->pile.groups[i];
-        frame_put_updates(&frames,
-                          &(frame_updates){.sketch = group_name(each),
-                                           .batch = grouper_batch(&decoded->pile, each->all)});
+        group each = grouper_group(&decoded->pile, i);
+        frame_put_updates(&frames, &(frame_updates){.sketch = each.sketch, .batch = each.batch});
     }
     frame_updates updates;
     for (cs_span rest = cs_buf_span(&frames); rest.size > 0;)

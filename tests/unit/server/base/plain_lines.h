@@ -21,16 +21,16 @@ static inline size_t group_quickly(grouper *pile, cs_span rest, size_t max_line,
 }
 
 /* Whether a group's batch is exactly the text's updates to its sketch, in their order. */
-static inline bool is_whole_group(grouper *pile, const group *each, cs_span rest, size_t max_line)
+static inline bool is_whole_group(group each, cs_span rest, size_t max_line)
 {
-    cs_batch batch = grouper_batch(pile, each->all);
+    cs_batch batch = each.batch;
     cs_reader keys = {.rest = batch.text};
     line_decoder plain = {0};
     size_t count = 0;
     while (rest.size > 0) {
         cs_span line = cs_span_take_line(&rest);
         if (line.size > max_line || line_decode(&plain, line) != LINE_UPDATE ||
-            !cs_span_equal(plain.sketch, group_name(each)))
+            !cs_span_equal(plain.sketch, each.sketch))
             continue;
         if (count == batch.count || !cs_span_equal(plain.key, cs_read(&keys, batch.sizes[count])) ||
             plain.delta != (batch.deltas ? batch.deltas[count] : 1))
@@ -46,6 +46,7 @@ static inline bool groups_as_plainly(cs_span text, size_t max_line, size_t *quic
     grouper_clear(&pile);
     size_t special = 0;
     *quick = group_quickly(&pile, text, max_line, &special);
+    grouper_sort(&pile);
 
     size_t updates = 0;
     line_decoder plain = {0};
@@ -57,7 +58,7 @@ static inline bool groups_as_plainly(cs_span text, size_t max_line, size_t *quic
     }
     bool alike = special == 0 && updates == pile.count;
     for (size_t i = 0; alike && i < pile.group_count; i++)
-        alike = is_whole_group(&pile, &pile.groups[i], text, max_line);
+        alike = is_whole_group(grouper_group(&pile, i), text, max_line);
     return alike;
 }
 

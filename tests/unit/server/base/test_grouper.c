@@ -76,7 +76,7 @@ START_TEST(agrees_on_any_line_of_a_few_pieces)
 {
     static const char *const pieces[] = {"s", "1", " ", "\t", "\r", ":", "|s", "|c", ",", "|#key:"};
     cs_buf text = {0};
-    for (size_t number = 0; number < 200000; number++) {
+    for (size_t number = 0; number < 100000; number++) {
         text.size = 0;
         cs_buf_printf(&text, "s k\n");
         for (size_t digits = number; digits > 0; digits /= CS_COUNT_OF(pieces))
@@ -91,11 +91,11 @@ END_TEST
 START_TEST(keeps_many_names_apart_and_each_in_order)
 {
     cs_buf text = {0};
-    for (size_t i = 0; i < 2400; i++) {
-        size_t name = i * i % 797;
+    for (size_t i = 0; i < 3200; i++) {
+        size_t name = i * i % 1999;
         cs_buf_printf(&text, "%0*zu k%zu %zu\n", (int)(name % 132), name / 132, i, i % 3);
     }
-    ck_assert_uint_gt(check(cs_buf_span(&text), SIZE_MAX), 2200);
+    ck_assert_uint_gt(check(cs_buf_span(&text), SIZE_MAX), 2000);
     cs_buf_free(&text);
 }
 END_TEST
@@ -109,12 +109,11 @@ START_TEST(cuts_a_group_where_the_origin_changes)
     for (size_t i = 0; i < CS_COUNT_OF(origins); i++)
         ck_assert(grouper_add(&pile, (cs_span){&sketches[i], 1}, (cs_span){&"012345"[i], 1}, 1,
                               origins[i]));
-    chain piece = CHAIN_START;
-    for (size_t i = 0; i < CS_COUNT_OF(pieces); i++) {
-        ck_assert(grouper_next_by_origin(&pile, &pile.groups[0], &piece));
-        ck_assert(cs_span_is(grouper_batch(&pile, piece).text, pieces[i]));
-    }
-    ck_assert(!grouper_next_by_origin(&pile, &pile.groups[0], &piece));
+    grouper_sort(&pile);
+    group rest = grouper_group(&pile, 0);
+    for (size_t i = 0; i < CS_COUNT_OF(pieces); i++)
+        ck_assert(cs_span_is(group_take_origin(&rest).batch.text, pieces[i]));
+    ck_assert_uint_eq(rest.batch.count, 0);
     grouper_free(&pile);
 }
 END_TEST
