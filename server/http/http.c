@@ -5,11 +5,11 @@
  * Connections are accepted here. At its own limit, libmicrohttpd would leave new ones waiting in
  * the backlog without a word.
  */
-#include "server/http/http_port.h"
+#include "server/http/http.h"
 
 #include "io/tls_policy.h"
-#include "server/api/api.h"
 #include "server/base/log.h"
+#include "server/http/http_connection.h"
 #include "server/net/certificates.h"
 #include "server/net/sockets.h"
 
@@ -26,59 +26,10 @@ enum {
     LONGEST_IDLE_S = UINT_MAX / 1000 /* 0.9.75 makes milliseconds of it in 32 bits */
 };
 
-static void run(http_port *port);
-
 static void on_events(uv_poll_t *events, int status, int ready)
 {
     (void)status, (void)ready;
-    run(events->data);
-}
-
-static void on_timer(uv_timer_t *timer)
-{
-    run(timer->data);
-}
-
-static void on_busy(uv_idle_t *busy)
-{
-    run(busy->data);
-}
-
-void http_port_wake(http_port *port)
-{
-    uv_idle_start(&port->busy, on_busy);
-}
-
-static void run(http_port *port)
-{
-    uv_idle_stop(&port->busy);
-    uv_timer_stop(&port->timer);
-    MHD_run(port->daemon);
-    MHD_UNSIGNED_LONG_LONG wait_ms;
-    if (MHD_get_timeout(port->daemon, &wait_ms) != MHD_YES)
-        return;
-    if (wait_ms == 0)
-        http_port_wake(port);
-    else
-        uv_timer_start(&port->timer, on_timer, wait_ms, 0);
-}
-
-void http_port_blurt(const http_port *port, int fd, const cs_error *refusal)
-{
-    if (port->self->settings->tls_cert)
-        return;
-    api_reply reply = {0};
-    cs_buf text = {0};
-    api_refuse(&reply, refusal);
-    cs_buf_printf(&text,
-                  "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: %s\r\n"
-                  "Content-Length: %zu\r\n\r\n",
-                  reply.status, MHD_get_reason_phrase_for(reply.status),
-                  reply.retry ? "Retry-After: 1\r\n" : "", reply.content_type, reply.body.size);
-    cs_buf_put(&text, reply.body.data, reply.body.size);
-    send(fd, text.data, text.size, MSG_NOSIGNAL);
-    cs_buf_free(&text);
-    cs_buf_free(&reply.body);
+    http_port_run(events->data);
 }
 
 static void admit(http_port *port, int fd, const endpoint *from)
@@ -123,7 +74,7 @@ static void on_arrivals(uv_poll_t *arrivals, int status, int ready)
         /* Near the limit the count must be exact. Only a run tells of clients that have left and,
          * from libmicrohttpd 1.0 on, of those just added. */
         if (tally->connections + i >= port->self->settings->max_connections)
-            run(port);
+            http_port_run(port);
         endpoint from = {.size = sizeof from.address};
         int fd = accept4(port->fd, (struct sockaddr *)&from.address, &from.size,
                          SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -133,6 +84,13 @@ static void on_arrivals(uv_poll_t *arrivals, int status, int ready)
             break;
         admit(port, fd, &from);
     }
+}
+
+/* The routes decode the target as it came. libmicrohttpd 1.0 would itself refuse a %00, in HTML. */
+static size_t leave_escaped(void *context, struct MHD_Connection *connection, char *text)
+{
+    (void)context, (void)connection;
+    return strlen(text);
 }
 
 static struct MHD_Daemon *start_daemon(http_port *port)
@@ -148,6 +106,7 @@ static struct MHD_Daemon *start_daemon(http_port *port)
         {MHD_OPTION_NOTIFY_CONNECTION, (intptr_t)http_connection_notify, port},
         {MHD_OPTION_URI_LOG_CALLBACK, (intptr_t)http_connection_begin, port},
         {MHD_OPTION_NOTIFY_COMPLETED, (intptr_t)http_connection_end, port},
+        {MHD_OPTION_UNESCAPE_CALLBACK, (intptr_t)leave_escaped, NULL},
         {MHD_OPTION_CONNECTION_LIMIT, INT_MAX, NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, (intptr_t)idle_s, NULL},

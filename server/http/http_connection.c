@@ -9,10 +9,11 @@
  * libmicrohttpd times only silence. A deadline of our own ends a request that is trickled in, and a
  * reply that is trickled out.
  */
+#include "server/http/http_connection.h"
+
 #include "server/api/api.h"
 #include "server/base/log.h"
 #include "server/http/http_head.h"
-#include "server/http/http_port.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -122,7 +123,7 @@ static http_connection *welcome(http_port *port, struct MHD_Connection *connecti
     caller->deadline.data = caller;
     /* Nothing tells us of a TLS handshake or a request line until it is whole. */
     allow_ms(caller, CS_MIN(settings->idle_timeout_ms, settings->request_timeout_ms));
-    DL_APPEND(port->clients, caller);
+    DL_APPEND(port->connections, caller);
     port->self->traffic[TRANSPORT_HTTP].connections++;
     return caller;
 }
@@ -138,7 +139,7 @@ static void part_with(http_connection *caller)
     int fd = caller->cut_short ? fcntl(socket_of(caller), F_DUPFD_CLOEXEC, 0) : -1;
     if (fd >= 0)
         linger_on(&port->leaving, port->self->loop, fd);
-    DL_DELETE(port->clients, caller);
+    DL_DELETE(port->connections, caller);
     port->self->traffic[TRANSPORT_HTTP].connections--;
     uv_close((uv_handle_t *)&caller->deadline, on_closed);
 }
@@ -154,14 +155,14 @@ void http_connection_notify(void *context, struct MHD_Connection *connection, vo
 
 /* libmicrohttpd goes on to parse the query in its own buffer, where `target` lies. We have no use
  * for that, and at about 500 parameters 0.9.75 runs out of room and never answers. */
-static void hide_query(const char *target)
+static void hide_query(char *target)
 {
     char *mark = strchr(target, '?');
     if (mark)
         mark[1] = '\0';
 }
 
-/* The only place that sees the target whole: later, %2F has become a slash and %00 has ended it. */
+/* The only place that sees the target whole: later, its query has been cut off. */
 void *http_connection_begin(void *context, const char *target, struct MHD_Connection *connection)
 {
     const http_port *port = context;
@@ -170,7 +171,7 @@ void *http_connection_begin(void *context, const char *target, struct MHD_Connec
     caller->now.at = HEAD;
     target = target ? target : "";
     caller->now.target = must(strdup(target));
-    hide_query(target);
+    hide_query((char *)target);
     allow_ms(caller, port->self->settings->request_timeout_ms);
     return caller;
 }
@@ -388,7 +389,7 @@ enum MHD_Result http_connection_serve(void *context, struct MHD_Connection *conn
 void http_connections_abandon(http_port *port)
 {
     http_connection *caller;
-    DL_FOREACH (port->clients, caller) {
+    DL_FOREACH (port->connections, caller) {
         if (caller->now.at != COMMITTING)
             continue;
         commit_cancel(&port->self->commits, &caller->waiter);

@@ -146,7 +146,9 @@ def test_a_request_that_reads_two_ways_is_refused(daemon):
         with connect(daemon) as connection:
             connection.sendall(head(*headers) + b"0\r\n\r\n" + head("Content-Length: 1") + b"a")
             answer = read_to_end(connection)
-        assert answer.startswith(b"HTTP/1.1 400") and b"applied" not in answer, headers
+        # Newer versions of libmicrohttpd refuse an unknown coding before the daemon sees it.
+        unknown = headers == ("Transfer-Encoding: gzip",) and answer.startswith(b"HTTP/1.1 501")
+        assert (unknown or answer.startswith(b"HTTP/1.1 400")) and b"applied" not in answer, headers
     assert daemon.names() == []
 
 
