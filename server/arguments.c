@@ -3,7 +3,6 @@
 #include "common/base/text.h"
 #include "server/base/machine.h"
 #include "server/base/memory.h"
-#include "server/flags.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -217,7 +216,7 @@ static cs_status check(const arguments *given, cs_error *error)
 
 cs_status arguments_read(int argc, char **argv, arguments *out, cs_error *error)
 {
-    *out = (arguments){0};
+    *out = (arguments){.settings.defaults.params = cs_params_default()};
     bool *seen = must_alloc(flag_count * sizeof *seen);
     cs_status status = read_environment(out, error);
     if (status == CS_OK && argc > 0)
@@ -239,6 +238,23 @@ void arguments_free(arguments *given)
     }
 }
 
+/* A sketch's shape has its defaults from the library. */
+static void print_default(FILE *out, const flag *option)
+{
+    arguments library = {
+        .settings.defaults = {.params = cs_params_default(), .slots = CS_DEFAULT_SLOTS}};
+    const void *member = member_of(&library, option);
+    bool of_shape = option->offset - offsetof(arguments, settings.defaults) < sizeof(cs_shape);
+    if (option->initial)
+        fprintf(out, " (%s)", option->initial);
+    else if (of_shape && option->kind == FLAG_FIELD)
+        fprintf(out, " (%s)", field_name(*(const cs_field *)member));
+    else if (of_shape && option->kind == FLAG_U32)
+        fprintf(out, " (%" PRIu32 ")", *(const uint32_t *)member);
+    else if (of_shape && option->kind == FLAG_U64)
+        fprintf(out, " (%" PRIu64 ")", *(const uint64_t *)member);
+}
+
 void arguments_print_help(FILE *out)
 {
     fputs("Usage: sketchd [OPTION]...\n\n"
@@ -254,8 +270,7 @@ void arguments_print_help(FILE *out)
         snprintf(usage, sizeof usage, "--%s %s", option->name,
                  takes_value(option) ? option->placeholder : "");
         fprintf(out, "  %-29s %s", usage, option->help);
-        if (option->initial)
-            fprintf(out, " (%s)", option->initial);
+        print_default(out, option);
         fputc('\n', out);
     }
 }

@@ -2,20 +2,9 @@
 #ifndef SERVER_ARGUMENTS_H
 #define SERVER_ARGUMENTS_H
 
-#include "server/base/options.h"
+#include "server/flags.h"
 
 #include <stdio.h>
-
-typedef struct arguments {
-    options settings;
-
-    /* What to do instead of serving. */
-    bool help;
-    bool version;
-    bool check;
-    bool salvage;
-    bool health;
-} arguments;
 
 /* Defaults, then the environment, then `argv`. Free the result even after a failure. */
 cs_status arguments_read(int argc, char **argv, arguments *out, cs_error *error);

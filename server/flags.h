@@ -2,7 +2,18 @@
 #ifndef SERVER_FLAGS_H
 #define SERVER_FLAGS_H
 
-#include "server/arguments.h"
+#include "server/base/options.h"
+
+typedef struct arguments {
+    options settings;
+
+    /* What to do instead of serving. */
+    bool help;
+    bool version;
+    bool check;
+    bool salvage;
+    bool health;
+} arguments;
 
 typedef enum flag_kind {
     FLAG_HEADING, /* in the help */
@@ -24,7 +35,7 @@ typedef struct flag {
     flag_kind kind;
     size_t offset; /* in `arguments` */
     const char *placeholder;
-    const char *initial; /* NULL: none, or one that is worked out */
+    const char *initial; /* NULL: none, one that is worked out, or the library's */
     const char *help;
     uint64_t least;
     uint64_t most; /* 0: any */
