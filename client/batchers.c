@@ -11,18 +11,18 @@ static size_t bucket_of(const char *sketch)
     return XXH3_64bits(sketch, strlen(sketch)) % BATCHER_BUCKETS;
 }
 
-sketch_batcher *batchers_search(batchers *set, const char *sketch)
+named_batcher *batchers_search(batchers *set, const char *sketch)
 {
-    sketch_batcher *found = set->buckets[bucket_of(sketch)];
+    named_batcher *found = set->buckets[bucket_of(sketch)];
     while (found && strcmp(found->sketch, sketch) != 0)
         found = found->next;
     set->recent = found;
     return found;
 }
 
-sketch_batcher *batchers_add(batchers *set, const char *sketch)
+named_batcher *batchers_add(batchers *set, const char *sketch)
 {
-    sketch_batcher *added = set->spare ? set->spare : calloc(1, sizeof *added);
+    named_batcher *added = set->spare ? set->spare : calloc(1, sizeof *added);
     if (!added)
         return NULL;
     set->spare = NULL;
@@ -37,7 +37,7 @@ sketch_batcher *batchers_add(batchers *set, const char *sketch)
     return added;
 }
 
-sketch_batcher *batchers_next(batchers *set, size_t *cursor)
+named_batcher *batchers_next(batchers *set, size_t *cursor)
 {
     for (; set->count > 0 && *cursor < BATCHER_BUCKETS; ++*cursor)
         if (set->buckets[*cursor])
@@ -48,14 +48,14 @@ sketch_batcher *batchers_next(batchers *set, size_t *cursor)
 static void free_spare(batchers *set)
 {
     if (set->spare)
-        cs_batcher_free(&set->spare->batcher);
+        cs_batcher_free(&set->spare->updates);
     free(set->spare);
     set->spare = NULL;
 }
 
-void batchers_remove(batchers *set, sketch_batcher *gone)
+void batchers_remove(batchers *set, named_batcher *gone)
 {
-    sketch_batcher **place = &set->buckets[gone->bucket];
+    named_batcher **place = &set->buckets[gone->bucket];
     while (*place != gone)
         place = &(*place)->next;
     *place = gone->next;
@@ -64,16 +64,16 @@ void batchers_remove(batchers *set, sketch_batcher *gone)
     free_spare(set);
     /* Among many batchers, a large buffer would pass to one that may never fill it. */
     if (set->count == 0)
-        cs_batcher_clear(&gone->batcher);
+        cs_batcher_clear(&gone->updates);
     else
-        cs_batcher_free(&gone->batcher);
+        cs_batcher_free(&gone->updates);
     set->spare = gone;
 }
 
 void batchers_free(batchers *set)
 {
     size_t cursor = 0;
-    for (sketch_batcher *next; (next = batchers_next(set, &cursor));)
+    for (named_batcher *next; (next = batchers_next(set, &cursor));)
         batchers_remove(set, next);
     free_spare(set);
 }

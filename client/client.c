@@ -21,7 +21,7 @@ cs_status skc_new(const char *server, skc_client **client, cs_error *error)
     if (!made)
         return cs_fail_memory(error);
     made->talk.server = parsed;
-    made->talk.wait.timeout_ms = DEFAULT_TIMEOUT_MS;
+    made->talk.due.timeout_ms = DEFAULT_TIMEOUT_MS;
     made->talk.max_pending_bytes = DEFAULT_MAX_PENDING_BYTES;
     *client = made;
     return CS_OK;
@@ -33,7 +33,7 @@ void skc_free(skc_client *client)
         return;
     session_end(&client->talk);
     batchers_free(&client->waiting);
-    channel_close(&client->datagram_link);
+    channel_close(&client->datagram_channel);
     cs_buf_free(&client->datagram);
     cs_buf_free(&client->results);
     cs_buf_free(&client->names);
@@ -56,7 +56,7 @@ cs_status skc_set_token(skc_client *client, const char *token, cs_error *error)
 
 static cs_status check_transport(const skc_client *client, bool tls, bool udp, cs_error *error)
 {
-    if (client->talk.max_payload || client->datagram_link.open || skc_pending(client) > 0)
+    if (client->talk.max_payload || client->datagram_channel.open || skc_pending(client) > 0)
         return cs_fail(error, CS_CONFLICT, "choose TLS or UDP before the first update or query");
     if (tls && udp)
         return cs_fail(error, CS_CONFLICT, "TLS cannot protect updates that are sent over UDP");
@@ -86,7 +86,7 @@ cs_status skc_set_udp(skc_client *client, cs_error *error)
 
 void skc_set_timeout(skc_client *client, uint32_t timeout_ms)
 {
-    client->talk.wait.timeout_ms = timeout_ms;
+    client->talk.due.timeout_ms = timeout_ms;
 }
 
 void skc_set_max_pending(skc_client *client, size_t bytes)
@@ -96,8 +96,8 @@ void skc_set_max_pending(skc_client *client, size_t bytes)
 
 void client_set_wait_hook(skc_client *client, int (*hook)(void *context), void *context)
 {
-    client->talk.wait.hook = hook;
-    client->talk.wait.context = context;
+    client->talk.due.hook = hook;
+    client->talk.due.context = context;
 }
 
 uint64_t skc_acknowledged(const skc_client *client)

@@ -21,7 +21,7 @@ struct skc_client {
     uint64_t waiting_updates;
 
     bool udp;
-    channel datagram_link;
+    channel datagram_channel;
     cs_buf datagram;
     uint64_t datagram_updates;
 

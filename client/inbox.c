@@ -44,7 +44,7 @@ static cs_status on_ack(session *talk, cs_reader *payload, cs_error *error)
 /* Starts again without an id, and returns how many updates were in doubt. */
 static uint64_t forget_id(session *talk)
 {
-    session_disconnect(talk);
+    outbox_rewind(&talk->box);
     memset(talk->client_id, 0, sizeof talk->client_id);
     return outbox_drop_doubtful(&talk->box);
 }
@@ -116,7 +116,7 @@ static cs_status on_error(session *talk, cs_reader *payload, cs_error *error)
     if (error->status == CS_UNKNOWN_CLIENT)
         return on_unknown_client(talk, error);
     if (refuses_oldest(talk, sequence, error->status)) {
-        session_disconnect(talk);
+        outbox_rewind(&talk->box);
         talk->refused_updates =
             outbox_drop_refused(&talk->box, talk->refused_sketch, sizeof talk->refused_sketch);
     }

@@ -2,10 +2,10 @@
 #ifndef CLIENT_INBOX_H
 #define CLIENT_INBOX_H
 
-#include "client/session.h"
+#include "client/session_state.h"
 
 /* Acts on every whole message in the session's input, and removes it. After a failure the
- * connection is of no more use. `error` is not NULL. */
+ * caller must disconnect. `error` is not NULL. */
 cs_status inbox_take(session *talk, cs_error *error);
 
 /* Whether the same frames may succeed on another connection. */

@@ -14,7 +14,7 @@ enum {
 
 void session_disconnect(session *talk)
 {
-    channel_close(&talk->link);
+    channel_close(&talk->chan);
     cs_buf_free(&talk->input);
     cs_buf_free(&talk->control);
     outbox_rewind(&talk->box);
@@ -29,7 +29,7 @@ void session_disconnect(session *talk)
 static cs_status receive(session *talk, bool *any, cs_error *error)
 {
     size_t before = talk->input.size;
-    cs_status status = channel_read(&talk->link, &talk->input, error);
+    cs_status status = channel_read(&talk->chan, &talk->input, error);
     *any = talk->input.size > before;
     return status == CS_OK && *any ? inbox_take(talk, error) : status;
 }
@@ -44,16 +44,21 @@ static cs_status receive_all(session *talk, cs_error *error)
 
 /* ---- Writing ---- */
 
+/* An HTTP server answers nothing until it has read a line. A daemon without tokens takes any, so
+ * this one makes the wrong port fail at once. */
+static const char no_token[] = "\r\n";
+
 static cs_status greet(session *talk, cs_error *error)
 {
-    cs_status status = channel_open_tcp(&talk->link, &talk->server, &talk->wait, error);
+    cs_status status = channel_open_tcp(&talk->chan, &talk->server, &talk->due, error);
     talk->reached = talk->reached || status == CS_OK;
     if (status == CS_OK && talk->tls)
-        status = channel_secure(&talk->link, talk->tls, talk->server.host, &talk->wait, error);
+        status = channel_secure(&talk->chan, talk->tls, talk->server.host, &talk->due, error);
     if (status != CS_OK)
         return status;
+    talk->secured = true;
     size_t start = frame_begin(&talk->control, FRAME_HELLO);
-    cs_buf_put_string(&talk->control, cs_span_of(talk->token ? talk->token : ""));
+    cs_buf_put_string(&talk->control, cs_span_of(talk->token ? talk->token : no_token));
     frame_end(&talk->control, start);
     talk->phase = SESSION_GREETING;
     return CS_OK;
@@ -119,7 +124,7 @@ static cs_status transmit(session *talk, cs_error *error)
         return status;
     for (cs_span bytes = unwritten(talk); bytes.size > 0; bytes = unwritten(talk)) {
         size_t written = 0;
-        status = channel_write(&talk->link, bytes, &written, error);
+        status = channel_write(&talk->chan, bytes, &written, error);
         wrote(talk, written);
         if (status != CS_OK)
             return explain_hangup(talk, error);
@@ -147,9 +152,9 @@ static cs_status attempt(session *talk, goal *met, cs_error *error)
             break;
         /* While failures follow one another, only an answer is progress, and traffic is not. */
         if (talk->backoff_ms == 0)
-            deadline_renew(&talk->wait);
+            deadline_renew(&talk->due);
         short events = unwritten(talk).size > 0 ? POLLIN | POLLOUT : POLLIN;
-        if (!deadline_poll(&talk->wait, talk->link.fd, events, UINT64_MAX))
+        if (!deadline_poll(&talk->due, talk->chan.fd, events, UINT64_MAX))
             return cs_fail(error, CS_TIMEOUT, "no answer in time");
         status = receive(talk, &(bool){false}, error);
     }
@@ -159,12 +164,12 @@ static cs_status attempt(session *talk, goal *met, cs_error *error)
 /* Sleeps a random half to the whole of a growing pause, so that a fleet does not return in step. */
 static bool back_off(session *talk)
 {
-    if (talk->backoff_ms == 0 && deadline_left_ms(&talk->wait) > 0)
-        deadline_renew(&talk->wait);
+    if (talk->backoff_ms == 0 && deadline_left_ms(&talk->due) > 0)
+        deadline_renew(&talk->due);
     talk->backoff_ms = CS_MIN(CS_MAX(2 * talk->backoff_ms, FIRST_BACKOFF_MS), MAX_BACKOFF_MS);
     uint64_t half_ms = talk->backoff_ms / 2;
-    deadline_poll(&talk->wait, -1, 0, half_ms + clock_steady_ns() / 1000 % half_ms);
-    return deadline_left_ms(&talk->wait) > 0;
+    deadline_poll(&talk->due, -1, 0, half_ms + clock_steady_ns() / 1000 % half_ms);
+    return deadline_left_ms(&talk->due) > 0;
 }
 
 /* A daemon that has never answered is more likely a wrong address than a restart. A limit that
@@ -188,7 +193,7 @@ static cs_status report(const session *talk, const cs_error *cause, cs_error *er
 static cs_status drive(session *talk, goal *met, cs_error *error)
 {
     cs_error cause = {0};
-    deadline_renew(&talk->wait);
+    deadline_renew(&talk->due);
     talk->unpushed_bytes = 0;
     for (;;) {
         cs_error latest;
@@ -196,7 +201,7 @@ static cs_status drive(session *talk, goal *met, cs_error *error)
             return CS_OK;
         session_disconnect(talk);
         /* Running out of time during a retry says less than the failure that led to it. */
-        bool out_of_time = deadline_left_ms(&talk->wait) == 0;
+        bool out_of_time = deadline_left_ms(&talk->due) == 0;
         if (!out_of_time || talk->backoff_ms == 0 || cause.status == CS_OK ||
             !failure_is_transient(latest.status))
             cause = latest;
@@ -287,7 +292,7 @@ void session_end(session *talk)
 {
     if (talk->phase == SESSION_REGISTERED && is_drained(talk)) {
         frame_end(&talk->control, frame_begin(&talk->control, FRAME_UNREGISTER));
-        channel_write(&talk->link, cs_buf_span(&talk->control), &(size_t){0}, NULL);
+        channel_write(&talk->chan, cs_buf_span(&talk->control), &(size_t){0}, NULL);
     }
     session_disconnect(talk);
     outbox_free(&talk->box);

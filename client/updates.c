@@ -56,8 +56,8 @@ static cs_status send_datagram(skc_client *client, cs_error *error)
 {
     if (client->datagram.size == 0)
         return CS_OK;
-    cs_status status = channel_send_datagram(&client->datagram_link, cs_buf_span(&client->datagram),
-                                             &client->talk.wait, error);
+    cs_status status = channel_send_datagram(
+        &client->datagram_channel, cs_buf_span(&client->datagram), &client->talk.due, error);
     if (status == CS_OK) {
         client->datagram.size = 0;
         client->datagram_updates = 0;
@@ -88,9 +88,9 @@ static cs_status open_transport(skc_client *client, cs_error *error)
 {
     if (!client->udp)
         return session_connect(&client->talk, error);
-    if (client->datagram_link.open)
+    if (client->datagram_channel.open)
         return CS_OK;
-    return channel_open_udp(&client->datagram_link, &client->talk.server, error);
+    return channel_open_udp(&client->datagram_channel, &client->talk.server, error);
 }
 
 /* Cuts a batch into frames, and adds the updates that the transport has taken to `forwarded`. */
@@ -112,9 +112,9 @@ static cs_status forward(skc_client *client, cs_span sketch, cs_batch rest, size
 }
 
 /* Returns the updates that were left in it. */
-static uint64_t close_batcher(skc_client *client, sketch_batcher *done)
+static uint64_t close_batcher(skc_client *client, named_batcher *done)
 {
-    uint64_t left = done->batcher.count - done->forwarded;
+    uint64_t left = done->updates.count - done->forwarded;
     client->waiting_updates -= left;
     client->waiting_weight -= done->weight;
     batchers_remove(&client->waiting, done);
@@ -127,7 +127,7 @@ static cs_status settle(skc_client *client, cs_status status, cs_error *error)
     session *talk = &client->talk;
     if (talk->refused_updates == 0)
         return status;
-    sketch_batcher *refused = batchers_find(&client->waiting, talk->refused_sketch);
+    named_batcher *refused = batchers_find(&client->waiting, talk->refused_sketch);
     uint64_t dropped = talk->refused_updates + (refused ? close_batcher(client, refused) : 0);
     talk->refused_updates = 0;
     if (error)
@@ -136,9 +136,9 @@ static cs_status settle(skc_client *client, cs_status status, cs_error *error)
     return status;
 }
 
-static cs_status empty_batcher(skc_client *client, sketch_batcher *full, cs_error *error)
+static cs_status empty_batcher(skc_client *client, named_batcher *full, cs_error *error)
 {
-    cs_batch rest = cs_batcher_batch(&full->batcher);
+    cs_batch rest = cs_batcher_batch(&full->updates);
     take_updates(&rest, full->forwarded);
     size_t forwarded = 0;
     cs_status status = forward(client, cs_span_of(full->sketch), rest, &forwarded, error);
@@ -153,8 +153,7 @@ static cs_status empty_batchers(skc_client *client, cs_error *error)
 {
     cs_status status = CS_OK;
     size_t cursor = 0;
-    for (sketch_batcher *next;
-         status == CS_OK && (next = batchers_next(&client->waiting, &cursor));)
+    for (named_batcher *next; status == CS_OK && (next = batchers_next(&client->waiting, &cursor));)
         status = empty_batcher(client, next, error);
     return status;
 }
@@ -165,7 +164,7 @@ static bool is_crowded(const skc_client *client)
 }
 
 /* Makes room, and a new batcher in place of `full`, which may be NULL. */
-static cs_status renew_batcher(skc_client *client, const char *sketch, sketch_batcher **full,
+static cs_status renew_batcher(skc_client *client, const char *sketch, named_batcher **full,
                                cs_error *error)
 {
     cs_status status = name_check(cs_span_of(sketch), error);
@@ -180,7 +179,7 @@ static cs_status renew_batcher(skc_client *client, const char *sketch, sketch_ba
 }
 
 static inline cs_status batcher_with_room(skc_client *client, const char *sketch,
-                                          sketch_batcher **found, cs_error *error)
+                                          named_batcher **found, cs_error *error)
 {
     *found = batchers_find(&client->waiting, sketch);
     if (*found && (*found)->weight < (client->udp ? UDP_BATCHER_WEIGHT : BATCHER_WEIGHT) &&
@@ -189,7 +188,7 @@ static inline cs_status batcher_with_room(skc_client *client, const char *sketch
     return renew_batcher(client, sketch, found, error);
 }
 
-static inline cs_status count_update(skc_client *client, sketch_batcher *into, size_t key_size)
+static inline cs_status count_update(skc_client *client, named_batcher *into, size_t key_size)
 {
     into->weight += key_size + UPDATE_WEIGHT;
     client->waiting_weight += key_size + UPDATE_WEIGHT;
@@ -203,11 +202,11 @@ cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_
     if (key_size < 1 || key_size > CS_MAX_KEY_SIZE)
         return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
                        key_size);
-    sketch_batcher *into;
+    named_batcher *into;
     cs_status status = batcher_with_room(client, sketch, &into, error);
     if (status != CS_OK)
         return status;
-    if (!cs_batcher_add(&into->batcher, (cs_span){key, key_size}, delta))
+    if (!cs_batcher_add(&into->updates, (cs_span){key, key_size}, delta))
         return cs_fail_memory(error);
     return count_update(client, into, key_size);
 }
@@ -215,11 +214,11 @@ cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_
 cs_status skc_add_integer(skc_client *client, const char *sketch, uint64_t key, int64_t delta,
                           cs_error *error)
 {
-    sketch_batcher *into;
+    named_batcher *into;
     cs_status status = batcher_with_room(client, sketch, &into, error);
     if (status != CS_OK)
         return status;
-    if (!cs_batcher_add_integer(&into->batcher, key, delta))
+    if (!cs_batcher_add_integer(&into->updates, key, delta))
         return cs_fail_memory(error);
     return count_update(client, into, sizeof key);
 }
@@ -228,7 +227,7 @@ cs_status client_add_batch(skc_client *client, const char *sketch, const cs_batc
                            size_t *added, cs_error *error)
 {
     *added = 0;
-    sketch_batcher *earlier = batchers_find(&client->waiting, sketch);
+    named_batcher *earlier = batchers_find(&client->waiting, sketch);
     cs_status status =
         earlier ? empty_batcher(client, earlier, error) : name_check(cs_span_of(sketch), error);
     if (status != CS_OK)

@@ -10,7 +10,7 @@
 
 enum {
     MAX_TOKEN_FILE_SIZE = 1 << 20,
-    SILENCE_MS = 2000
+    SILENCE_MS = 1000
 };
 
 /* The first word that is not in a comment, so that a daemon's token file will do. */
@@ -51,7 +51,7 @@ static bool wants_tls(const invocation *call)
 
 static cs_status configure(invocation *call, skc_client *client, cs_error *error)
 {
-    uint64_t timeout_ms = client->talk.wait.timeout_ms;
+    uint64_t timeout_ms = client->talk.due.timeout_ms;
     cs_status status = option_duration(call, OPT_TIMEOUT, &timeout_ms, error);
     skc_set_timeout(client, (uint32_t)CS_MIN(timeout_ms, UINT32_MAX));
     if (status == CS_OK)
@@ -72,31 +72,45 @@ static void hint_at_connection(invocation *call, const skc_client *client, const
     else if (!client->talk.reached)
         give_hint(call, "is sketchd running there? Start it with 'sketchd', or name another with "
                         "--server or SKETCHCTL_SERVER");
-    else if (wants_tls(call))
+    else if (!client->talk.secured)
         give_hint(call,
                   "the daemon needs TLS on, and a certificate for this host from an authority "
                   "that the system or --tls-ca trusts");
     else
-        give_hint(call,
-                  "--server takes the listen port, not the HTTP port; if the daemon uses TLS, "
-                  "add --tls or --tls-ca");
+        give_hint(call, "--server takes the listen port (7061 by default), not the HTTP port%s",
+                  wants_tls(call) ? "" : "; if the daemon uses TLS, add --tls or --tls-ca");
 }
 
-/* An HTTP port takes a greeting for the start of a line, and keeps silent until the time-out. */
-static int mention_silence(void *context)
+typedef struct port_check {
+    invocation *call;
+    uint64_t at_ms;
+    bool wrong;
+} port_check;
+
+/* An HTTP port keeps silent at a greeting with a token, and hangs up on one without. The listen
+ * port answers both. */
+static int check_port(void *context)
 {
-    uint64_t *due_ms = context;
-    if (clock_steady_ms() >= *due_ms) {
-        fputs("sketchctl: no answer yet; is --server the daemon's listen port?\n", stderr);
-        *due_ms = UINT64_MAX;
-    }
-    return false;
+    port_check *check = context;
+    if (clock_steady_ms() < check->at_ms)
+        return check->wrong;
+    check->at_ms = UINT64_MAX;
+    skc_client *other;
+    if (skc_new(check->call->values[OPT_SERVER], &other, NULL) != CS_OK)
+        return false;
+    skc_set_timeout(other, SILENCE_MS);
+    cs_error error;
+    if (!wants_tls(check->call) ||
+        skc_set_tls(other, check->call->values[OPT_TLS_CA], NULL) == CS_OK)
+        check->wrong = session_connect(&other->talk, &error) == CS_NETWORK && other->talk.secured;
+    skc_free(other);
+    return check->wrong;
 }
 
 static cs_status greet(invocation *call, skc_client *client, cs_error *error)
 {
-    uint64_t due_ms = clock_steady_ms() + SILENCE_MS;
-    client_set_wait_hook(client, is_screen(stderr) ? mention_silence : NULL, &due_ms);
+    port_check check = {.call = call, .at_ms = clock_steady_ms() + SILENCE_MS};
+    client_set_wait_hook(client, call->token ? check_port : NULL, &check);
     cs_status status = session_connect(&client->talk, error);
     client_set_wait_hook(client, NULL, NULL);
     if (status != CS_OK)

@@ -10,7 +10,6 @@ from __future__ import annotations
 import shutil
 import sys
 import tempfile
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ import frames
 import jetstream
 from harness import SKETCHCTL, Daemon, Fleet, run, wait_until
 from model import expected_rows
-from relay import Relay
+from proxy import Proxy
 
 FOREVER = "36500d"
 SHAPES: dict[str, dict[str, Any]] = {
@@ -37,20 +36,20 @@ def as_lines(updates: list[tuple[str, int]]) -> str:
 
 
 def record_peer(fleet: Fleet, daemon: Daemon) -> bytes:
-    with closing(Relay(daemon.port)) as relay:
-        remote = fleet.start("--upstream", relay.address)
+    with Proxy(daemon) as proxy:
+        remote = fleet.start("--upstream", proxy.address)
         for name, shape in SHAPES.items():
             remote.create(name, **shape)
             remote.update(name, as_lines(REMOTE))
         wait_until(lambda: all(daemon.count(name, "key39") for name in SHAPES))
         remote.stop()
-        return bytes(relay.dialer_said)
+        return proxy.sent
 
 
 def record_client(fleet: Fleet) -> bytes:
-    with closing(Relay(fleet.start().port)) as relay:
-        run(SKETCHCTL, "--server", relay.address, "send", "sent", stdin=as_lines(EARLY))
-        return bytes(relay.dialer_said)
+    with Proxy(fleet.start()) as proxy:
+        run(SKETCHCTL, "--server", proxy.address, "send", "sent", stdin=as_lines(EARLY))
+        return proxy.sent
 
 
 def keep_data(daemon: Daemon, folder: Path) -> None:

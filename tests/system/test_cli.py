@@ -16,7 +16,6 @@ from pathlib import Path
 
 import pytest
 
-from faulty_proxy import GREETING_SIZE, Fault, FaultyProxy
 from harness import (
     PATIENCE_S,
     ROOT,
@@ -28,6 +27,7 @@ from harness import (
     run,
     wait_until,
 )
+from proxy import GREETING_SIZE, Fault, Proxy
 
 SOURCES = ROOT / "client" / "cli"
 CLICKS = "alice\t3000\nbob\t400\ncarol\t-70\n"
@@ -241,6 +241,17 @@ def test_http_port_in_place_of_the_listen_port(daemon):
         terminal.expect("listen port")
 
 
+@pytest.mark.parametrize("tls", [False, True])
+@pytest.mark.parametrize("token", [False, True])
+def test_the_http_port_is_named_without_waiting_for_the_timeout(
+    fleet, certificate, token_file, tls, token
+):
+    daemon = fleet.start("--request-timeout", "1h", *certificate.options * tls)
+    access = ["--tls-ca", certificate.chain] * tls + ["--token-file", token_file] * token
+    wrong = ["--server", f"127.0.0.1:{daemon.http_port}", "--timeout", "1h"]
+    assert "takes the listen port" in run(SKETCHCTL, *wrong, *access, "list", status=1).stderr
+
+
 def test_token_and_tls_by_option_or_variable(fleet, certificate, tmp_path):
     tokens = tmp_path / "tokens"
     tokens.write_text("\ufeff# ours\r\nsecret\r\n")
@@ -333,12 +344,12 @@ def test_control_characters_in_keys_are_escaped(daemon):
 def test_progress_bar_gives_way_to_the_summary(daemon, tmp_path):
     (tmp_path / "rows").write_text("k\n" * 1000)
     with (
-        FaultyProxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy,
+        Proxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy,
         on_terminal(proxy.address, "send", "s", tmp_path / "rows") as terminal,
     ):
         terminal.expect(r"\[█+.*\] 100%  0 updates  0/s")
         wait_until(lambda: proxy.struck)
-        proxy.cut()
+        proxy.drop()
         assert terminal.finish().endswith("\r\x1b[K1,000 rows applied to s\r\n")
     assert shown(daemon, "send", "s", tmp_path / "rows", "--quiet") == ""
 
@@ -358,7 +369,7 @@ def test_slow_pipe_is_flushed_and_an_interrupt_accounted_for(daemon, stop):
 
 def test_interrupt_tells_acknowledged_from_doubtful(daemon):
     one_ack = Fault(replies=GREETING_SIZE + 24, silent=True)
-    with FaultyProxy(daemon, one_ack) as proxy, on_terminal(proxy.address, "send", "s") as terminal:
+    with Proxy(daemon, one_ack) as proxy, on_terminal(proxy.address, "send", "s") as terminal:
         terminal.type("a\n")
         terminal.expect("1 update  ")
         terminal.type("b\nc\n")

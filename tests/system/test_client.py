@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import pytest
 
-from faulty_proxy import GREETING_SIZE, WELCOME_SIZE, Fault, FaultyProxy
 from harness import (
     BUILD,
     PATIENCE_S,
@@ -27,6 +26,7 @@ from harness import (
     run,
     wait_until,
 )
+from proxy import GREETING_SIZE, WELCOME_SIZE, Fault, Proxy
 
 EXAMPLES = BUILD / "examples"
 LIBRARY = BUILD / "lib" / "libsketchclient.so"
@@ -178,7 +178,7 @@ def test_connections_cut_anywhere_count_once(fleet, connect):
     faults = [Fault(sent=10), Fault(sent=30), Fault(replies=WELCOME_SIZE + 9)]
     for _ in range(4):
         faults += [Fault(sent=dice.randrange(150_000)), Fault(replies=GREETING_SIZE + 5)]
-    with FaultyProxy(daemon, Fault(sent=1000), *faults) as proxy:
+    with Proxy(daemon, Fault(sent=1000), *faults) as proxy:
         client = connect(proxy.address)
         end = 0
         while proxy.faults:
@@ -190,7 +190,7 @@ def test_connections_cut_anywhere_count_once(fleet, connect):
 
 def test_lost_acknowledgement_counts_once_across_a_crash(fleet, connect):
     daemon = fleet.start("--width", 256)
-    with FaultyProxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy:
+    with Proxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy:
         client = connect(proxy.address)
         client("add_range", "lost", 0, 1000)
         client("push")
@@ -202,7 +202,7 @@ def test_lost_acknowledgement_counts_once_across_a_crash(fleet, connect):
 
 
 def test_change_whose_response_is_lost_is_made_once(daemon, connect):
-    with FaultyProxy(daemon, *[Fault(replies=WELCOME_SIZE)] * 2) as proxy:
+    with Proxy(daemon, *[Fault(replies=WELCOME_SIZE)] * 2) as proxy:
         assert (
             connect(proxy.address)("request", "POST", "/v1/sketches/s/updates", "k").result == "200"
         )
@@ -233,13 +233,13 @@ def test_writing_to_a_dead_daemon_raises_no_sigpipe(fleet, connect, certificate,
 
 def test_forgotten_id_is_an_error_only_for_updates_in_doubt(fleet, connect):
     daemon = fleet.start("--max-clients", 1)
-    with FaultyProxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy:
+    with Proxy(daemon, Fault(replies=GREETING_SIZE, silent=True)) as proxy:
         client = connect(proxy.address)
         client("add", "s", "doubtful", 1)
         client("push")
         wait_until(lambda: proxy.struck)
         daemon.ctl("send", "other", stdin="k")
-        proxy.cut()
+        proxy.drop()
         failure = client("flush", status="unknown_client")
         assert "1 update may or may not have been counted" in failure.message
         assert (failure.acknowledged, failure.pending) == (0, 0)
@@ -247,7 +247,7 @@ def test_forgotten_id_is_an_error_only_for_updates_in_doubt(fleet, connect):
         client("add", "s", "later", 1)
         client("flush")
         daemon.ctl("send", "other", stdin="k")
-        proxy.cut()
+        proxy.drop()
         client("f2", "s")  # finds the connection gone before any update is written to it
         client("add", "s", "later", 1)
         assert client("flush").acknowledged == 2

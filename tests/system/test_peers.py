@@ -6,14 +6,13 @@ import signal
 import struct
 import time
 from collections import Counter
-from contextlib import closing
 
 import pytest
 
 import frames
 from harness import wait_until
 from model import expected_rows
-from relay import Relay
+from proxy import Proxy
 
 LINK, HEARTBEAT = 32, 33
 QUICK = ["--peer-interval", "10ms", "--width", 64]
@@ -41,62 +40,62 @@ def reports(daemon, text):
     return any(text in str(problem) for problem in problems(daemon))
 
 
-def relay_to(fleet, daemon):
-    return fleet.belongings.enter_context(closing(Relay(daemon.port)))
+def proxy_to(fleet, daemon):
+    return fleet.belongings.enter_context(Proxy(daemon))
 
 
 def pair(fleet, option="--peer", *extra):
-    """Two daemons, and the relay through which the second dials the first."""
+    """Two daemons, and the proxy through which the second dials the first."""
     first = fleet.start(*QUICK, *extra)
-    relay = relay_to(fleet, first)
-    return first, fleet.start(*QUICK, *extra, option, relay.address), relay
+    proxy = proxy_to(fleet, first)
+    return first, fleet.start(*QUICK, *extra, option, proxy.address), proxy
 
 
-def shake(daemons, relays, seed):
+def shake(daemons, proxies, seed):
     """Sends updates while links are cut and daemons killed, then heals all. Returns the updates."""
     dice = random.Random(seed)
     sent = []
     for step in range(60):
         victim = dice.choice(daemons)
         if step % 10 == 4:
-            relay = dice.choice(relays)
-            (relay.heal if relay.is_cut else relay.cut)()
+            proxy = dice.choice(proxies)
+            (proxy.heal if proxy.is_cut else proxy.cut)()
         elif step % 10 == 9:
             victim.kill()
             victim.start()
         updates = [(f"k{dice.randrange(200)}", dice.randint(-9, 99)) for _ in range(50)]
         sent += send(victim, "s", updates)
-    for relay in relays:
-        relay.heal()
+    for proxy in proxies:
+        proxy.heal()
     return sent
 
 
 @pytest.mark.threads
 def test_a_ring_converges_through_partitions_and_crashes(fleet):
     ring = [fleet.prepare(*QUICK) for _ in range(4)]
-    relays = [relay_to(fleet, daemon) for daemon in ring[1:] + ring[:1]]
-    for daemon, relay in zip(ring, relays, strict=True):
-        daemon.options += ["--peer", relay.address]
+    proxies = [proxy_to(fleet, daemon) for daemon in ring[1:] + ring[:1]]
+    for daemon, proxy in zip(ring, proxies, strict=True):
+        daemon.options += ["--peer", proxy.address]
         daemon.start()
-    sent = shake(ring, relays, seed=1)
+    sent = shake(ring, proxies, seed=1)
     agree(ring, "s", sent)
     assert [daemon.get("/v1/sketches/s")["updates"] for daemon in ring] == [len(sent)] * 4
 
 
 def test_a_tree_with_two_routes_counts_once_at_its_root(fleet):
     root = fleet.start(*QUICK)
-    relays = []
+    proxies = []
 
     def child_of(*parents):
         options = []
         for parent in parents:
-            relays.append(relay_to(fleet, parent))
-            options += ["--upstream", relays[-1].address]
+            proxies.append(proxy_to(fleet, parent))
+            options += ["--upstream", proxies[-1].address]
         return fleet.start(*QUICK, *options)
 
     left, right = child_of(root), child_of(root)
     leaves = [child_of(left), child_of(left, right)]
-    agree([root], "s", shake([root, left, right, *leaves], relays, seed=2))
+    agree([root], "s", shake([root, left, right, *leaves], proxies, seed=2))
     assert [leaf.get("/v1/sketches/s")["parts"] for leaf in leaves] == [1, 1]
 
 
@@ -129,29 +128,29 @@ def test_a_small_part_is_small_on_the_wire_and_is_sent_once(fleet):
 
 
 def test_an_idle_link_carries_only_heartbeats(fleet):
-    first, second, relay = pair(fleet)
+    first, second, proxy = pair(fleet)
     agree([first, second], "s", send(first, "s", [("a", 1)]) + send(second, "s", [("b", 1)]))
 
     def next_frames():
-        relay.forget()
-        wait_until(lambda: len(relay.frame_types) >= 4)
-        return set(relay.frame_types)
+        proxy.forget()
+        wait_until(lambda: len(proxy.frame_types) >= 4)
+        return set(proxy.frame_types)
 
     next_frames()  # the last round's end may still have been under way
     assert next_frames() == {HEARTBEAT}
 
 
 def test_a_peer_that_was_away_does_not_undo_a_reset_or_a_delete(fleet):
-    first, second, relay = pair(fleet)
+    first, second, proxy = pair(fleet)
     for name in ("zeroed", "gone"):
         agree([first, second], name, send(second, name, [("old", 5)]))
-    relay.cut()
+    proxy.cut()
     first.call("POST", "/v1/sketches/zeroed/reset")
     first.call("DELETE", "/v1/sketches/gone")
     send(second, "zeroed", [("unheard", 7)])
     kept = send(first, "zeroed", [("new", 1)])
     first.restart()
-    relay.heal()
+    proxy.heal()
     agree([first, second], "zeroed", kept)
     wait_until(lambda: second.names() == ["zeroed"])
     assert first.names() == ["zeroed"]
@@ -169,12 +168,12 @@ def test_collectors_count_again_after_a_reset_at_the_aggregator(fleet):
 
 
 def test_a_node_that_first_writes_after_a_reset_keeps_its_counts(fleet):
-    hub, edge, relay = pair(fleet)
-    relay.cut()
+    hub, edge, proxy = pair(fleet)
+    proxy.cut()
     send(hub, "s", [("old", 5)])
     hub.call("POST", "/v1/sketches/s/reset")
     kept = send(edge, "s", [("new", 2)])
-    relay.heal()
+    proxy.heal()
     agree([hub, edge], "s", kept)
 
 
@@ -199,12 +198,12 @@ def test_only_an_upstream_link_shrinks(fleet):
 
 
 def test_a_conflict_is_reported_on_both_sides_and_touches_neither(fleet):
-    first, second, relay = pair(fleet)
-    relay.cut()
+    first, second, proxy = pair(fleet)
+    proxy.cut()
     for seed, daemon in enumerate((first, second)):
         daemon.create("s", seed=seed)
         send(daemon, "s", [("k", 3)])
-    relay.heal()
+    proxy.heal()
     agree([first, second], "fine", send(first, "fine", [("k", 1)]))
     for seed, daemon in enumerate((first, second)):
         wait_until(lambda daemon=daemon: reports(daemon, "the seeds differ"))
@@ -241,13 +240,13 @@ def test_a_copied_directory_is_a_new_writer(fleet):
 
 def restore_in_place(fleet, *restart_options):
     """Rolls an edge's files back, as a volume snapshot does, and writes while it is cut off."""
-    hub, edge, relay = pair(fleet, "--upstream")
+    hub, edge, proxy = pair(fleet, "--upstream")
     before = send(edge, "s", [("before", 5)])
     edge.stop()
     backup = {path: path.read_bytes() for path in edge.data_dir.iterdir()}
     before += send(edge.start(), "s", [("after the backup", 3)])
     agree([hub], "s", before)
-    relay.cut()
+    proxy.cut()
     edge.stop()
     for path in set(edge.data_dir.iterdir()) - set(backup):
         path.unlink()
@@ -255,7 +254,7 @@ def restore_in_place(fleet, *restart_options):
         path.write_bytes(content)
     edge.start(*restart_options)
     after = send(edge, "s", [("restored", 1)]) + send(edge, "s", [("restored", 1)])
-    relay.heal()
+    proxy.heal()
     return hub, edge, before, after
 
 
@@ -274,13 +273,13 @@ def test_a_restore_as_a_new_writer_loses_nothing(fleet):
 
 
 def test_a_peer_away_for_longer_than_marks_are_kept_is_refused(fleet):
-    first, second, relay = pair(fleet, "--peer", "--mark-lifetime", "200ms")
+    first, second, proxy = pair(fleet, "--peer", "--mark-lifetime", "200ms")
     agree([first, second], "s", send(second, "s", [("k", 1)]))
-    relay.cut()
+    proxy.cut()
     wait_until(lambda: not links(second)[0]["connected"])
     first.call("DELETE", "/v1/sketches/s")
     wait_until(lambda: "forgot" in first.log)
-    relay.heal()
+    proxy.heal()
     wait_until(lambda: reports(second, "--mark-lifetime"))
     assert first.names() == []
 

@@ -32,9 +32,9 @@ static cs_status binary_finish(carrier *line, cs_error *error)
 
 static cs_status await(carrier *line, short events, cs_error *error)
 {
-    deadline *wait = &line->client->talk.wait;
-    deadline_renew(wait);
-    if (!deadline_poll(wait, line->link.fd, events, UINT64_MAX))
+    deadline *due = &line->client->talk.due;
+    deadline_renew(due);
+    if (!deadline_poll(due, line->chan.fd, events, UINT64_MAX))
         return cs_fail(error, CS_TIMEOUT, "the daemon did not answer in time");
     return CS_OK;
 }
@@ -43,10 +43,10 @@ static cs_status lines_open(carrier *line, cs_error *error)
 {
     session *talk = &line->client->talk;
     session_disconnect(talk);
-    deadline_renew(&talk->wait);
-    cs_status status = channel_open_tcp(&line->link, &talk->server, &talk->wait, error);
+    deadline_renew(&talk->due);
+    cs_status status = channel_open_tcp(&line->chan, &talk->server, &talk->due, error);
     if (status == CS_OK && talk->tls)
-        status = channel_secure(&line->link, talk->tls, talk->server.host, &talk->wait, error);
+        status = channel_secure(&line->chan, talk->tls, talk->server.host, &talk->due, error);
     if (talk->token)
         cs_buf_printf(&line->lines, "@AUTH %s\n", talk->token);
     return status;
@@ -58,7 +58,7 @@ static cs_status write_lines(carrier *line, cs_error *error)
     cs_status status = line->lines.failed ? cs_fail_memory(error) : CS_OK;
     while (status == CS_OK && rest.size > 0) {
         size_t written = 0;
-        status = channel_write(&line->link, rest, &written, error);
+        status = channel_write(&line->chan, rest, &written, error);
         rest = cs_span_skip(rest, written);
         if (status == CS_OK && rest.size > 0)
             status = await(line, POLLOUT, error);
@@ -85,7 +85,7 @@ static cs_status lines_finish(carrier *line, cs_error *error)
     cs_buf *reply = &line->lines;
     const char *end = NULL;
     while (!end && reply->size < WRITE_SIZE) {
-        if (await(line, POLLIN, error) || channel_read(&line->link, reply, error))
+        if (await(line, POLLIN, error) || channel_read(&line->chan, reply, error))
             return error->status;
         end = memchr(reply->data, '\n', reply->size);
     }
@@ -98,7 +98,7 @@ static cs_status lines_finish(carrier *line, cs_error *error)
 static cs_status udp_open(carrier *line, cs_error *error)
 {
     session_disconnect(&line->client->talk);
-    return channel_open_udp(&line->link, &line->client->talk.server, error);
+    return channel_open_udp(&line->chan, &line->client->talk.server, error);
 }
 
 /* Sends datagrams of whole lines until at most `keep` bytes are left. */
@@ -109,7 +109,7 @@ static cs_status send_datagrams(carrier *line, size_t keep, cs_error *error)
     while (status == CS_OK && rest.size > keep) {
         const char *last = memrchr(rest.data, '\n', CS_MIN(rest.size, DATAGRAM_SIZE));
         cs_span datagram = {rest.data, (size_t)(last + 1 - rest.data)};
-        status = channel_send_datagram(&line->link, datagram, &line->client->talk.wait, error);
+        status = channel_send_datagram(&line->chan, datagram, &line->client->talk.due, error);
         rest = cs_span_skip(rest, datagram.size);
     }
     cs_buf_consume(&line->lines, line->lines.size - rest.size);
@@ -143,7 +143,7 @@ const transport *transport_named(const char *name)
 
 void carrier_close(carrier *line)
 {
-    channel_close(&line->link);
+    channel_close(&line->chan);
     cs_buf_free(&line->lines);
     skc_free(line->client);
 }

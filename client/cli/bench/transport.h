@@ -8,7 +8,7 @@
 /* One connection, of any transport. A zeroed one is closed. */
 typedef struct carrier {
     skc_client *client; /* it has the settings, whichever socket the updates take */
-    channel link;
+    channel chan;
     cs_buf lines; /* not yet written */
 } carrier;
 

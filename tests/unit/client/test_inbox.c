@@ -1,5 +1,6 @@
 /* What each word of the daemon does to the batches that a session holds. */
 #include "client/inbox.h"
+#include "client/session.h"
 #include "tests/unit/unit.h"
 
 static session talk;
