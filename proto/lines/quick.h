@@ -68,7 +68,7 @@ SCAN_INLINE bool quick_spaced(cs_span rest, quick_line *out)
 SCAN_INLINE bool quick_tabbed(cs_span rest, quick_line *out)
 {
     out->key = quick_take(&rest, ' ', 0, 0);
-    return out->key.data[0] != ' ' &&
+    return out->key.size > 0 && out->key.data[0] != ' ' &&
            (rest.size == 0 || (scan_accept(&rest, "\t") && quick_delta(rest, out)));
 }
 

@@ -217,7 +217,8 @@ static void place_groups(grouper *pile)
         size->text_offset += pile->arrived.sizes[i];
     }
     place next = {0};
-    for (group_entry *each = pile->groups; each < pile->groups + pile->group_count; each++) {
+    for (size_t i = 0; i < pile->group_count; i++) {
+        group_entry *each = &pile->groups[i];
         place size = each->end;
         each->start = each->end = next;
         next.index += size.index;
@@ -290,11 +291,11 @@ group group_take_origin(group *rest)
 
 void grouper_clear(grouper *pile)
 {
-    if (pile->capacity > KEPT_CAPACITY)
-        grouper_free(pile);
     for (size_t i = 0; i < pile->group_count; i++)
         pile->slots[pile->groups[i].slot] = 0;
     pile->count = pile->group_count = pile->text_size = 0;
+    if (pile->capacity > KEPT_CAPACITY)
+        grouper_free(pile);
 }
 
 static void free_columns(update_columns *columns)
