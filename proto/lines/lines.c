@@ -102,10 +102,12 @@ static line_kind decode_any(line_decoder *decoder, cs_span line)
     if (scan_accept(&rest, "_e{") || scan_accept(&rest, "_sc|"))
         return LINE_IGNORED;
 
-    decoder->sketch = scan_word(&rest);
     size_t colon = scan_for(line, ':');
-    if (colon < line.size && scan_either(decoder->sketch, ':', ',') < decoder->sketch.size)
+    cs_span before_colon = {line.data, colon};
+    size_t blank = scan_either(before_colon, ' ', '\t');
+    if (colon < line.size && (blank == colon || scan_for(before_colon, ',') < blank))
         return decode_statsd(decoder, line, colon);
+    decoder->sketch = scan_take(&rest, blank);
     if (scan_trim(rest).size > 0)
         return name_check(decoder->sketch, &decoder->error) == CS_OK ? decode_plain(decoder, rest)
                                                                      : LINE_BAD;

@@ -1,9 +1,10 @@
 /*
  * A quick decoder for the forms that nearly all lines have:
  *
- *     SKETCH KEY [DELTA]    SKETCH:KEY|s    NAME:DELTA|c    SKETCH:DELTA|c|#key:KEY
+ *     SKETCH KEY [DELTA]    SKETCH:KEY|s[|#TAGS]    NAME:DELTA|c    SKETCH:DELTA|c|#TAGS
  *
- * It reads a line as line_decode does, or declines it. It is inline, for the loop of its caller.
+ * where the last has the tag key:KEY. It reads a line as line_decode does, or declines it. It is
+ * inline, for the loop of its caller.
  */
 #ifndef PROTO_LINES_QUICK_H
 #define PROTO_LINES_QUICK_H
@@ -78,18 +79,30 @@ static inline bool quick_is_doubtful(cs_span name)
     return name.data[0] == '@' || name.data[0] == '_' || name.data[0] == '\xEF';
 }
 
+/* Whether the rest of the line is tags, of which just one gives the key. */
+SCAN_INLINE bool quick_key_tag(cs_span rest, quick_line *out)
+{
+    size_t key_tags = 0;
+    do {
+        bool is_key = scan_accept(&rest, "key:");
+        cs_span value = quick_take(&rest, '!', '|', ',');
+        if (is_key)
+            out->key = value;
+        key_tags += is_key;
+    } while (scan_accept(&rest, ","));
+    return rest.size == 0 && key_tags == 1;
+}
+
 SCAN_INLINE bool quick_statsd(cs_span rest, quick_line *out)
 {
     static const char shared_sketch[sizeof STATSD_SKETCH + STRIDE] = STATSD_SKETCH;
     out->key = quick_take(&rest, ' ', '|', '|');
     if (scan_accept(&rest, "|s"))
-        return rest.size == 0;
+        return rest.size == 0 || (scan_accept(&rest, "|#") && scan_for(rest, '|') == rest.size);
     if (!scan_accept(&rest, "|c") || !quick_delta(out->key, out))
         return false;
-    if (scan_accept(&rest, "|#key:")) {
-        out->key = quick_take(&rest, '!', '|', ',');
-        return rest.size == 0;
-    }
+    if (scan_accept(&rest, "|#"))
+        return quick_key_tag(rest, out);
     out->key = out->sketch;
     out->sketch = (cs_span){shared_sketch, sizeof STATSD_SKETCH - 1};
     return rest.size == 0 && !quick_is_doubtful(out->key);

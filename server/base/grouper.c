@@ -13,6 +13,7 @@ enum {
     KEY_ROOM = CS_MAX_KEY_SIZE + STRIDE, /* what copying any key may write */
     FIRST_SLOT_BITS = 12,
     SLOTS_EACH = 8, /* so sparse that a second probe is rare */
+    PATIENCE = 16,
     WORD = sizeof(uint64_t)
 };
 
@@ -116,12 +117,15 @@ static bool make_room_for_group(grouper *pile)
 static uint32_t enter_group(grouper *pile, cs_span sketch)
 {
     group_entry *added = &pile->groups[pile->group_count];
-    *added = (group_entry){.name_size = (uint32_t)sketch.size};
     memcpy(added->name, sketch.data, sketch.size);
     uint32_t *slot = slot_of(pile, (cs_span){added->name, sketch.size});
-    added->slot = (uint32_t)(slot - pile->slots);
-    if (*slot == 0)
+    if (*slot == 0) {
         *slot = (uint32_t)++pile->group_count;
+        added->start = added->end = (place){0};
+        added->slot = (uint32_t)(slot - pile->slots);
+        added->name_size = (uint32_t)sketch.size;
+        memset(added->name + sketch.size, 0, STRIDE);
+    }
     return *slot - 1;
 }
 
@@ -183,7 +187,7 @@ bool grouper_add(grouper *pile, cs_span sketch, cs_span key, int64_t delta, uint
     return true;
 }
 
-size_t grouper_add_lines(grouper *pile, cs_span *rest, size_t max_line)
+static size_t add_lines(grouper *pile, cs_span *rest, size_t max_line)
 {
     /* In locals, since the compiler must assume that the text overwrites all else. */
     grouper own = *pile;
@@ -205,6 +209,17 @@ size_t grouper_add_lines(grouper *pile, cs_span *rest, size_t max_line)
     pile->count = own.count;
     pile->text_size = own.text_size;
     *rest = input;
+    return added;
+}
+
+/* Where line after line has another form, trying each would only add to its cost. */
+size_t grouper_add_lines(grouper *pile, cs_span *rest, size_t max_line)
+{
+    if (pile->misses++ > PATIENCE && pile->misses % PATIENCE != 0)
+        return 0;
+    size_t added = add_lines(pile, rest, max_line);
+    if (added > 0)
+        pile->misses = 0;
     return added;
 }
 

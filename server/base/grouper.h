@@ -31,6 +31,7 @@ typedef struct grouper {
     struct group_entry *groups;
     uint32_t *slots; /* a hash table of the groups' numbers from 1 */
     unsigned slot_bits;
+    unsigned misses; /* calls since grouper_add_lines last took a line */
 } grouper;
 
 /* Takes a valid name and a key of a valid size. False, with nothing added, if memory runs out. */

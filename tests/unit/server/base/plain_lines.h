@@ -44,6 +44,7 @@ static inline bool groups_as_plainly(cs_span text, size_t max_line, size_t *quic
 {
     static grouper pile; /* used again, as in the daemon */
     grouper_clear(&pile);
+    pile.misses = 0;
     size_t special = 0;
     *quick = group_quickly(&pile, text, max_line, &special);
     grouper_sort(&pile);
