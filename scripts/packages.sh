@@ -3,7 +3,8 @@
 
 need_build_packages() {
     need_packages gcc libc6-dev cmake ninja-build pkg-config libcjson-dev libgnutls28-dev \
-        libmicrohttpd-dev libnats-dev libuv1-dev libxxhash-dev uthash-dev zlib1g-dev "$@"
+        libmicrohttpd-dev libnats-dev libuv1-dev libxxhash-dev libzstd-dev uthash-dev \
+        zlib1g-dev "$@"
 }
 
 # Enough to compile everything under tests/.
@@ -13,7 +14,7 @@ need_unit_test_packages() {
 
 need_system_test_packages() {
     need_unit_test_packages curl dict-gcide g++ gnutls-bin iproute2 nats-server \
-        netcat-openbsd 'promtool|prometheus' strace "$@"
+        netcat-openbsd 'promtool|prometheus' strace zstd "$@"
 }
 
 say() {

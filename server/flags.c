@@ -92,7 +92,7 @@ const flag flags[] = {
      "a binary frame, and so a peer's part", 1024, UINT32_MAX},
     {"max-body", FLAG_SIZE, AT(settings.max_body), "SIZE", "64M", "an HTTP body", 1},
     {"max-decompressed", FLAG_SIZE, AT(settings.max_decompressed), "SIZE", "256M",
-     "a gzip body, unpacked", 1},
+     "a gzip or zstd body, unpacked", 1},
     {"max-json-depth", FLAG_U64, AT(settings.max_json_depth), "N", "64", "nesting in JSON", 2,
      1000},
     {"max-unread", FLAG_SIZE, AT(settings.max_unread), "SIZE", "1M",

@@ -14,7 +14,8 @@ static const command commands[] = {
      "Send files, or standard input, as updates",
      "seq 1000 | sketchctl send numbers\n"
      "sketchctl send sales orders.csv --key customer --delta amount\n"
-     "tail -F access.log | sketchctl send visitors --format log --key 1\n"
+     "tail -F access.log | sketchctl send visitors --key client\n"
+     "sketchctl send networks access.log.2.zst --key client --subnet 24,48 --delta bytes\n"
      "sketchctl send words words.txt --nats localhost --subject updates --partitions 3\n"},
     {"create", "NAME", 1, 1, SHAPE_OPTIONS, run_create,
      "Create a sketch of a chosen size or window",

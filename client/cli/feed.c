@@ -58,12 +58,10 @@ static cs_status fail_interrupted(cs_error *error)
     return cs_fail(error, CS_TIMEOUT, "interrupted");
 }
 
-static cs_status on_update(void *context, cs_span key, int64_t delta, uint64_t line,
-                           cs_error *error)
+static cs_status on_update(void *context, const records_update *update, cs_error *error)
 {
-    (void)line;
     feed *reading = context;
-    if (!cs_batcher_add(&reading->batcher, key, delta))
+    if (!cs_batcher_add(&reading->batcher, update->key, update->delta))
         return cs_fail_memory(error);
     if (reading->batcher.count < BATCH_UPDATES && reading->batcher.text.size < BATCH_TEXT_SIZE)
         return CS_OK;
@@ -82,7 +80,8 @@ static bool on_bad_row(void *context, uint64_t line, const cs_error *why)
     (void)line;
     feed *reading = context;
     if (!has_option(reading->call, OPT_SKIP_BAD)) {
-        if (reading->call->command->options & OPTION(OPT_SKIP_BAD))
+        bool settled_otherwise = strstr(why->message, " --"); /* it names an option */
+        if ((reading->call->command->options & OPTION(OPT_SKIP_BAD)) && !settled_otherwise)
             give_hint(reading->call, "--skip-bad goes on past bad rows");
         return false;
     }

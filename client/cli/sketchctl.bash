@@ -36,7 +36,7 @@ _sketchctl_options() {
 _sketchctl_offer_value() {
     case $1 in
     --token-file | --tls-ca | --nats-*) _sketchctl_offer_files '*' ;;
-    --format) _sketchctl_offer_words lines csv tsv json jsonl log uniq-c words ;;
+    --format) _sketchctl_offer_words lines csv tsv json jsonl access logfmt w3c zeek log uniq-c words ;;
     --field) _sketchctl_offer_words m61 m89 ;;
     --transport) _sketchctl_offer_words binary lines udp ;;
     --header | --quotes) _sketchctl_offer_words yes no ;;

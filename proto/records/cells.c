@@ -1,49 +1,36 @@
-/*
- * The grammar of a table: RFC 4180 with any separator. A quote is special only where it opens a
- * cell, so 5" stays as it is, and blanks around a cell are padding.
- */
-#include "proto/records/reader.h"
+#include "proto/records/cells.h"
 
 #include "proto/text/scan.h"
 
-static bool is_separator(const table_state *table, char byte)
+static bool is_separator(char separator, char byte)
 {
-    return table->separator ? byte == table->separator : byte && strchr(TABLE_SEPARATORS, byte);
+    return separator ? byte == separator : byte && strchr(TABLE_SEPARATORS, byte);
 }
 
-static quote_state step(const table_state *table, quote_state state, char byte)
+static quote_state step(char separator, quote_state state, char byte)
 {
     if (state == IN_QUOTES)
         return byte == '"' ? AFTER_QUOTE : IN_QUOTES;
     if (byte == '"' && state != IN_BARE_CELL)
         return IN_QUOTES;
-    if (is_separator(table, byte) || (state == BEFORE_CELL && scan_is_blank(byte)))
+    if (is_separator(separator, byte) || (state == BEFORE_CELL && scan_is_blank(byte)))
         return BEFORE_CELL;
     return IN_BARE_CELL;
 }
 
-size_t cells_scan_row(records_reader *reader, cs_span text)
+size_t cells_scan_row(quote_state *quotes, char separator, cs_span text)
 {
-    table_state *table = &reader->table;
-    if (reader->options.literal_quotes)
-        return rows_scan_line(reader, text);
-    quote_state state = table->quotes;
+    quote_state state = *quotes;
     for (size_t at = 0; at < text.size; at++) {
         char byte = text.data[at];
         if ((byte == '\n' || byte == '\r') && state != IN_QUOTES) {
-            table->quotes = BEFORE_CELL;
+            *quotes = BEFORE_CELL;
             return at;
         }
-        state = step(table, state, byte);
+        state = step(separator, state, byte);
     }
-    table->quotes = state;
+    *quotes = state;
     return text.size;
-}
-
-cell_cursor cells_of(const records_reader *reader, cs_span row, char separator)
-{
-    return (cell_cursor){
-        .rest = row, .separator = separator, .literal_quotes = reader->options.literal_quotes};
 }
 
 static void skip_padding(cell_cursor *cursor)

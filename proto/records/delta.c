@@ -5,11 +5,14 @@
  * is well formed, or both agree, that is the number. Both fit "1,200" and "1.200": the first is
  * 1200 unless semicolons hint at decimal commas, and otherwise the user must say.
  */
-#include "proto/records/reader.h"
+#include "proto/records/delta.h"
 
 #include "common/base/text.h"
 #include "proto/text/decimal.h"
 #include "proto/text/scan.h"
+
+#include <inttypes.h>
+#include <stdio.h>
 
 enum {
     MAX_NUMBER_SIZE = 96
@@ -17,18 +20,27 @@ enum {
 
 #define MINUS_SIGN "\xE2\x88\x92"
 
-delta_result delta_parse_plain(cs_span text, int64_t *delta)
+static bool parse_integer(const delta_rules *rules, cs_span text, int64_t *delta)
 {
-    if (cs_parse_i64(text, delta))
+    return cs_parse_i64(text, delta) && !__builtin_mul_overflow(*delta, rules->scale, delta);
+}
+
+/* The whole part and the fraction are scaled apart, so that neither passes 128 bits. */
+delta_result delta_parse_plain(const delta_rules *rules, cs_span text, int64_t *delta)
+{
+    if (parse_integer(rules, text, delta))
         return DELTA_OK;
     decimal number;
     if (!decimal_parse(text, &number))
         return DELTA_NOT_A_NUMBER;
-    __int128 whole = number.units / DECIMAL_ONE;
-    if (number.too_large || whole < INT64_MIN || whole > INT64_MAX)
+    if (number.too_large)
+        return DELTA_TOO_LARGE;
+    __int128 fraction = number.units % DECIMAL_ONE * rules->scale;
+    __int128 whole = number.units / DECIMAL_ONE * rules->scale + fraction / DECIMAL_ONE;
+    if (whole < INT64_MIN || whole > INT64_MAX)
         return DELTA_TOO_LARGE;
     *delta = (int64_t)whole;
-    return number.inexact || whole * DECIMAL_ONE != number.units ? DELTA_FRACTION : DELTA_OK;
+    return number.inexact || fraction % DECIMAL_ONE != 0 ? DELTA_FRACTION : DELTA_OK;
 }
 
 /* Removes -3, +3, the typographic minus, and the accountants' (3) and 3-. True if negative. */
@@ -71,7 +83,8 @@ static char *copy_groups(char *out, cs_span *rest, char decimal_mark)
     return complete ? out : NULL;
 }
 
-static delta_result parse_with_mark(cs_span text, char decimal_mark, int64_t *delta)
+static delta_result parse_with_mark(const delta_rules *rules, cs_span text, char decimal_mark,
+                                    int64_t *delta)
 {
     char plain[MAX_NUMBER_SIZE + 1] = {take_sign(&text) ? '-' : '+'};
     const char *start = text.data;
@@ -84,46 +97,61 @@ static delta_result parse_with_mark(cs_span text, char decimal_mark, int64_t *de
         text = cs_span_skip(text, 1);
     }
     end = mempcpy(end, text.data, text.size);
-    return delta_parse_plain((cs_span){plain, (size_t)(end - plain)}, delta);
+    return delta_parse_plain(rules, (cs_span){plain, (size_t)(end - plain)}, delta);
 }
 
-delta_result delta_parse(const records_reader *reader, cs_span text, int64_t *delta)
+delta_result delta_parse(const delta_rules *rules, cs_span text, int64_t *delta)
 {
     text = scan_trim(text);
-    if (cs_parse_i64(text, delta))
+    if (parse_integer(rules, text, delta))
         return DELTA_OK;
     if (text.size == 0 || text.size > MAX_NUMBER_SIZE)
         return DELTA_NOT_A_NUMBER;
-    if (reader->options.decimal_mark)
-        return parse_with_mark(text, reader->options.decimal_mark, delta);
+    if (rules->decimal_mark)
+        return parse_with_mark(rules, text, rules->decimal_mark, delta);
 
     int64_t other = 0;
-    delta_result with_point = parse_with_mark(text, '.', delta);
-    delta_result with_comma = parse_with_mark(text, ',', &other);
+    delta_result with_point = parse_with_mark(rules, text, '.', delta);
+    delta_result with_comma = parse_with_mark(rules, text, ',', &other);
     if (with_point == DELTA_NOT_A_NUMBER) {
         *delta = other;
         return with_comma;
     }
     if (with_comma == DELTA_NOT_A_NUMBER || scan_either(text, '.', ',') == text.size)
         return with_point;
-    bool thousands_comma = scan_for(text, ',') < text.size && reader->table.separator != ';';
+    bool thousands_comma = scan_for(text, ',') < text.size && !rules->semicolons;
     return thousands_comma ? with_point : DELTA_AMBIGUOUS;
 }
 
-bool delta_accept(records_reader *reader, delta_result result, cs_span text)
+/* From 100 up, since the next price after 12.50 may be 7.25. */
+const char *delta_scale_for(char out[24], const delta_rules *rules, cs_span text)
 {
-    static const char *const faults[] = {
-        [DELTA_NOT_A_NUMBER] = "is not a number",
-        [DELTA_FRACTION] = "is not a whole number",
-        [DELTA_TOO_LARGE] = "does not fit in 64 bits",
-    };
+    delta_rules tried = *rules;
+    if (!tried.decimal_mark && scan_for(text, ',') == text.size)
+        tried.decimal_mark = '.';
+    for (tried.scale = 100; tried.scale < DECIMAL_ONE; tried.scale *= 10)
+        if (tried.scale > rules->scale &&
+            delta_parse(&tried, text, &(int64_t){0}) != DELTA_FRACTION)
+            break;
+    snprintf(out, 24, "%" PRId64, tried.scale);
+    return out;
+}
+
+bool delta_accept(report *to, const delta_rules *rules, delta_result result, cs_span text)
+{
     if (result == DELTA_OK)
         return true;
     if (text.size == 0)
-        return reader_bad_row(reader, "the delta is empty");
-    if (result != DELTA_AMBIGUOUS)
-        return reader_bad_row(reader, "delta \"%s\" %s", CS_SHOW(text), faults[result]);
-    return reader_bad_row(reader, "delta \"%s\" may have thousands or decimals; give %s or %s",
-                          CS_SHOW(text), OPTION(reader, "decimal", "point"),
-                          OPTION(reader, "decimal", "comma"));
+        return report_bad_row(to, "the delta is empty");
+    if (result == DELTA_FRACTION)
+        return report_bad_row(to, "delta \"%s\" is not a whole number; count smaller units with %s",
+                              CS_SHOW(text),
+                              OPTION(to, "scale", delta_scale_for((char[24]){0}, rules, text)));
+    if (result == DELTA_AMBIGUOUS)
+        return report_bad_row(to, "delta \"%s\" may have thousands or decimals; give %s or %s",
+                              CS_SHOW(text), OPTION(to, "decimal", "point"),
+                              OPTION(to, "decimal", "comma"));
+    return report_bad_row(to, "delta \"%s\" %s", CS_SHOW(text),
+                          result == DELTA_TOO_LARGE ? "does not fit in 64 bits"
+                                                    : "is not a number");
 }

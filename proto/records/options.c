@@ -1,71 +1,33 @@
-/* The reader's options, in one table for the command line and for HTTP, and the format's hints. */
-#include "proto/records/reader.h"
+#include "proto/records/options.h"
 
 #include "common/base/text.h"
-#include "proto/text/scan.h"
+#include "proto/records/choice.h"
+#include "proto/records/encodings.h"
+#include "proto/text/decimal.h"
 
 #include <stdio.h>
 
 enum {
     DEFAULT_ROW_SIZE = 1 << 20,
-    DEFAULT_JSON_DEPTH = 64
+    DEFAULT_JSON_DEPTH = 64,
+    DEFAULT_WINDOW_BITS = 31 /* the most that zstd --long asks for */
 };
 
-/* A list of these ends with a NULL word. */
-typedef struct choice {
-    const char *word;
-    int value;
-} choice;
+#define FORMAT_NAMES "lines, csv, tsv, json, jsonl, access, logfmt, w3c, zeek, log, uniq-c or words"
 
 static const choice formats[] = {
-    {"auto", RECORDS_AUTO},     {"lines", RECORDS_LINES},  {"text", RECORDS_LINES},
-    {"csv", RECORDS_CSV},       {"tsv", RECORDS_TSV},      {"json", RECORDS_JSON},
-    {"jsonl", RECORDS_JSONL},   {"ndjson", RECORDS_JSONL}, {"log", RECORDS_LOG},
-    {"uniq-c", RECORDS_UNIQ_C}, {"words", RECORDS_WORDS},  {NULL, 0},
-};
-
-static const choice extensions[] = {
-    {"txt", RECORDS_LINES},   {"log", RECORDS_LINES},    {"csv", RECORDS_CSV},
-    {"tsv", RECORDS_TSV},     {"tab", RECORDS_TSV},      {"json", RECORDS_JSON},
-    {"jsonl", RECORDS_JSONL}, {"ndjson", RECORDS_JSONL}, {NULL, 0},
-};
-
-static const choice content_types[] = {
-    {"", RECORDS_AUTO},
-    {"application/x-www-form-urlencoded", RECORDS_AUTO}, /* curl's default */
-    {"application/octet-stream", RECORDS_AUTO},
-    {"application/gzip", RECORDS_AUTO},
-    {"application/x-gzip", RECORDS_AUTO},
-    {"text/plain", RECORDS_LINES},
-    {"text/csv", RECORDS_CSV},
-    {"application/csv", RECORDS_CSV},
-    {"application/vnd.ms-excel", RECORDS_CSV}, /* what browsers on Windows call CSV */
-    {"text/tab-separated-values", RECORDS_TSV},
-    {"text/tsv", RECORDS_TSV},
-    {"application/json", RECORDS_JSON},
-    {"text/json", RECORDS_JSON},
-    {"application/jsonl", RECORDS_JSONL},
-    {"application/jsonlines", RECORDS_JSONL},
-    {"application/x-jsonlines", RECORDS_JSONL},
-    {"application/ndjson", RECORDS_JSONL},
-    {"application/x-ndjson", RECORDS_JSONL},
-    {NULL, 0},
+    {"auto", RECORDS_AUTO},     {"lines", RECORDS_LINES},
+    {"text", RECORDS_LINES},    {"csv", RECORDS_CSV},
+    {"tsv", RECORDS_TSV},       {"json", RECORDS_JSON},
+    {"jsonl", RECORDS_JSONL},   {"ndjson", RECORDS_JSONL},
+    {"log", RECORDS_LOG},       {"uniq-c", RECORDS_UNIQ_C},
+    {"words", RECORDS_WORDS},   {"access", RECORDS_ACCESS},
+    {"logfmt", RECORDS_LOGFMT}, {"w3c", RECORDS_W3C},
+    {"zeek", RECORDS_ZEEK},     {NULL, 0},
 };
 
 static const choice answers[] = {{"", true},    {"yes", true},    {"true", true}, {"1", true},
                                  {"no", false}, {"false", false}, {"0", false},   {NULL, 0}};
-
-/* Leaves `*value` alone if the word is not among the choices. */
-static bool choose(const choice *choices, cs_span word, int *value)
-{
-    for (; choices->word; choices++) {
-        if (scan_same_letters(word, cs_span_of(choices->word))) {
-            *value = choices->value;
-            return true;
-        }
-    }
-    return false;
-}
 
 static bool copy_text(char *out, size_t capacity, cs_span text)
 {
@@ -75,13 +37,17 @@ static bool copy_text(char *out, size_t capacity, cs_span text)
     return true;
 }
 
-static bool set_selector(records_selector *selector, cs_span value)
+static bool add_selector(records_options *options, records_role role, size_t most, cs_span value)
 {
+    records_selector selector = {.role = role};
     uint64_t number = 0;
-    if (cs_parse_u64(value, &number) && number == 0)
+    if (options->selected[role] == most || (cs_parse_u64(value, &number) && number == 0) ||
+        !copy_text(selector.text, sizeof selector.text, value))
         return false;
-    selector->number = number;
-    return copy_text(selector->text, sizeof selector->text, value);
+    selector.number = number;
+    options->selectors[options->selector_count++] = selector;
+    options->selected[role]++;
+    return true;
 }
 
 static bool set_format(records_options *options, cs_span value)
@@ -94,16 +60,35 @@ static bool set_format(records_options *options, cs_span value)
 
 static bool set_key(records_options *options, cs_span value)
 {
-    if (options->key_count == RECORDS_MAX_KEYS ||
-        !set_selector(&options->keys[options->key_count], value))
-        return false;
-    options->key_count++;
-    return true;
+    return add_selector(options, RECORDS_KEY, RECORDS_MAX_KEYS, value);
 }
 
+/* The last one that is given counts. */
 static bool set_delta(records_options *options, cs_span value)
 {
-    return set_selector(&options->delta, value);
+    size_t kept = 0;
+    for (size_t i = 0; i < options->selector_count; i++)
+        if (options->selectors[i].role != RECORDS_DELTA)
+            options->selectors[kept++] = options->selectors[i];
+    options->selector_count = kept;
+    options->selected[RECORDS_DELTA] = 0;
+    return add_selector(options, RECORDS_DELTA, 1, value);
+}
+
+static bool set_records(records_options *options, cs_span value)
+{
+    return copy_text(options->records, sizeof options->records, value);
+}
+
+static bool set_scale(records_options *options, cs_span value)
+{
+    return cs_parse_i64(value, &options->scale) && options->scale >= 1 &&
+           options->scale <= DECIMAL_ONE;
+}
+
+static bool set_subnet(records_options *options, cs_span value)
+{
+    return subnet_parse_sizes(value, &options->subnet);
 }
 
 static bool set_header(records_options *options, cs_span value)
@@ -150,7 +135,7 @@ static bool set_decimal(records_options *options, cs_span value)
 static bool set_encoding(records_options *options, cs_span value)
 {
     char name[sizeof options->encoding];
-    return copy_text(name, sizeof name, value) && charset_known(name) &&
+    return copy_text(name, sizeof name, value) && encoding_known(name) &&
            copy_text(options->encoding, sizeof options->encoding, value);
 }
 
@@ -168,16 +153,23 @@ typedef struct option_row {
     const char *takes;
 } option_row;
 
-static const option_row table[] = {
-    {{"format", "FORMAT", "lines, csv, tsv, json, jsonl, log, uniq-c or words"},
-     set_format,
-     "lines, csv, tsv, json, jsonl, log, uniq-c or words"},
+static const option_row list[] = {
+    {{"format", "FORMAT", FORMAT_NAMES}, set_format, FORMAT_NAMES},
     {{"key", "COLUMN", "the key's name, number or JSON path; repeat for a compound key"},
      set_key,
      "a name, a JSON path or a number from 1, at most 8 times"},
     {{"delta", "COLUMN", "the name, number or JSON path of the amount to add"},
      set_delta,
      "a name, a JSON path or a number from 1"},
+    {{"subnet", "V4,V6", "count addresses by their networks of so many bits, such as 24,48"},
+     set_subnet,
+     "the bits of an IPv4 and an IPv6 network, such as 24,48"},
+    {{"scale", "N", "multiply deltas by N, so that 100 reads 12.50 as 1250"},
+     set_scale,
+     "a whole number from 1 to 10^18, such as 100"},
+    {{"records", "PATH", "the field of a JSON object that holds the array of records"},
+     set_records,
+     "a JSON path"},
     {{"header", "WHERE", "whether a table has a header: yes, no, or its line"},
      set_header,
      "yes, no or a line's number"},
@@ -202,20 +194,30 @@ records_options records_options_default(records_spelling spelling)
         .spelling = spelling,
         .limits = {.row_size = DEFAULT_ROW_SIZE,
                    .unpacked_size = UINT64_MAX,
-                   .json_depth = DEFAULT_JSON_DEPTH},
+                   .json_depth = DEFAULT_JSON_DEPTH,
+                   .window_bits = DEFAULT_WINDOW_BITS},
+        .scale = 1,
     };
 }
 
 const records_option *records_option_at(size_t index)
 {
-    return index < CS_COUNT_OF(table) ? &table[index].option : NULL;
+    return index < CS_COUNT_OF(list) ? &list[index].option : NULL;
+}
+
+static bool is_spelling_of(cs_span given, const char *name)
+{
+    bool same = given.size == strlen(name);
+    for (size_t i = 0; same && i < given.size; i++)
+        same = name[i] == (given.data[i] == '_' ? '-' : given.data[i]);
+    return same;
 }
 
 static const option_row *find_row(cs_span name)
 {
-    for (size_t i = 0; i < CS_COUNT_OF(table); i++)
-        if (cs_span_is(name, table[i].option.name))
-            return &table[i];
+    for (size_t i = 0; i < CS_COUNT_OF(list); i++)
+        if (is_spelling_of(name, list[i].option.name))
+            return &list[i];
     return NULL;
 }
 
@@ -225,16 +227,19 @@ const records_option *records_option_find(cs_span name)
     return row ? &row->option : NULL;
 }
 
-const char *option_spell(char out[160], const records_options *options, const char *name,
-                         const char *value)
+const char *records_spell(char out[160], const records_options *options, const char *name,
+                          const char *value)
 {
     bool flag = options->spelling == RECORDS_FLAGS;
     const char *joint = flag ? " " : "=";
     snprintf(out, 160, "%s%s%s%s", flag ? "--" : "?", name, value ? joint : "", value ? value : "");
+    for (char *at = out; !flag && *at && *at != '='; at++)
+        if (*at == '-')
+            *at = '_';
     return out;
 }
 
-#define SPELL(name, value) option_spell((char[160]){0}, options, name, value)
+#define SPELL(name, value) RECORDS_SPELL(options, name, value)
 
 cs_status records_option_set(records_options *options, cs_span name, cs_span value, cs_error *error)
 {
@@ -247,94 +252,52 @@ cs_status records_option_set(records_options *options, cs_span name, cs_span val
     return CS_OK;
 }
 
-bool options_select(const records_options *options)
+bool records_selects_by_name(const records_options *options)
 {
-    return options->key_count > 0 || options->delta.text[0];
-}
-
-bool options_select_by_name(const records_options *options)
-{
-    for (size_t i = 0; i < options->key_count; i++)
-        if (!options->keys[i].number)
+    for (size_t i = 0; i < options->selector_count; i++)
+        if (!options->selectors[i].number)
             return true;
-    return options->delta.text[0] && !options->delta.number;
+    return false;
 }
 
-cs_status options_check(const records_options *options, cs_error *error)
+const char *records_role_name(records_role role)
+{
+    static const char *const names[] = {
+        [RECORDS_KEY] = "key", [RECORDS_DELTA] = "delta", [RECORDS_TIME] = "time"};
+    return names[role];
+}
+
+static cs_status check_fields(const records_options *options, cs_error *error)
 {
     records_format format = options->format;
     bool fieldless = format == RECORDS_LINES || format == RECORDS_UNIQ_C || format == RECORDS_WORDS;
-    bool table_options = options->separator || options->header_stated || options->literal_quotes;
-    if (fieldless && options_select(options))
+    bool keyless = options->selected[RECORDS_KEY] == 0;
+    if (fieldless && options->selector_count > 0)
         return cs_fail(error, CS_INVALID, "this format has no fields for %s or %s to choose from",
-                       SPELL("key", NULL), SPELL("delta", NULL));
-    if (table_options && format != RECORDS_AUTO && format != RECORDS_CSV && format != RECORDS_TSV)
-        return cs_fail(error, CS_INVALID, "%s, %s and %s are for csv and tsv",
-                       SPELL("header", NULL), SPELL("separator", NULL), SPELL("quotes", NULL));
-    if (format == RECORDS_LOG && (options->key_count == 0 || options_select_by_name(options)))
-        return cs_fail(error, CS_INVALID, "the fields of a log are chosen by number, as in %s",
+                       SPELL("key", NULL), SPELL(records_timed(options) ? "time" : "delta", NULL));
+    if (format == RECORDS_LOG && (keyless || records_selects_by_name(options)))
+        return cs_fail(error, CS_INVALID,
+                       "the fields of a log are chosen by number, as in %s; they have names in the "
+                       "formats access, logfmt, w3c and zeek",
                        SPELL("key", "1"));
-    if (options->header_stated && options->header_line == 0 && options_select_by_name(options))
+    if (options->header_stated && options->header_line == 0 && records_selects_by_name(options))
         return cs_fail(error, CS_INVALID, "with %s, columns are chosen by number, as in %s",
                        SPELL("header", "no"), SPELL("key", "1"));
     return CS_OK;
 }
 
-/* Removes the last extension from `name` and returns it, without its dot. */
-static cs_span take_extension(cs_span *name)
+cs_status records_options_check(const records_options *options, cs_error *error)
 {
-    const char *dot = memrchr(name->data, '.', name->size);
-    size_t stem = dot ? (size_t)(dot - name->data) : name->size;
-    cs_span extension = cs_span_skip(*name, stem + (dot != NULL));
-    name->size = stem;
-    return extension;
-}
-
-void records_hint_path(records_options *options, const char *path)
-{
-    cs_span name = cs_span_of(path);
-    cs_span extension = take_extension(&name);
-    uint64_t rotation;
-    if (scan_same_letters(extension, cs_span_of("gz")))
-        extension = take_extension(&name);
-    if (cs_parse_u64(extension, &rotation)) /* access.log.2.gz */
-        extension = take_extension(&name);
-    int format = RECORDS_AUTO;
-    choose(extensions, extension, &format);
-    options->hint = (records_format)format;
-}
-
-static cs_span find_charset(cs_span parameters)
-{
-    while (parameters.size > 0) {
-        cs_span value = scan_field(&parameters, ';');
-        if (!scan_same_letters(scan_trim(scan_field(&value, '=')), cs_span_of("charset")))
-            continue;
-        value = scan_trim(value);
-        return scan_accept(&value, "\"") ? scan_field(&value, '"') : value;
-    }
-    return (cs_span){0};
-}
-
-cs_status records_hint_content_type(records_options *options, cs_span type, cs_error *error)
-{
-    cs_span media = scan_trim(scan_field(&type, ';'));
-    cs_span charset = find_charset(type);
-    cs_span suffix = media;
-    scan_field(&suffix, '+');
-    int format = cs_span_is(suffix, "json") ? RECORDS_JSON : RECORDS_AUTO;
-    bool known = choose(content_types, media, &format) || format == RECORDS_JSON;
-    cs_span family = media;
-    if (scan_same_letters(scan_field(&family, '/'), cs_span_of("multipart")))
-        return cs_fail(error, CS_UNSUPPORTED,
-                       "a multipart form holds no records; send the file itself as the body");
-    if (!known && options->format == RECORDS_AUTO)
-        return cs_fail(error, CS_UNSUPPORTED,
-                       "content type \"%s\" holds no records; use text/plain, text/csv, "
-                       "application/json or application/x-ndjson, or give %s",
-                       CS_SHOW(media), SPELL("format", "FORMAT"));
-    if (charset.size > 0 && !options->encoding[0] && !set_encoding(options, charset))
-        return cs_fail(error, CS_UNSUPPORTED, "unknown charset \"%s\"", CS_SHOW(charset));
-    options->hint = (records_format)format;
-    return CS_OK;
+    records_format format = options->format;
+    bool table_options = options->separator || options->header_stated || options->literal_quotes;
+    if (table_options && format != RECORDS_AUTO && format != RECORDS_CSV && format != RECORDS_TSV)
+        return cs_fail(error, CS_INVALID, "%s, %s and %s are for csv and tsv",
+                       SPELL("header", NULL), SPELL("separator", NULL), SPELL("quotes", NULL));
+    if (options->records[0] && format != RECORDS_AUTO && format != RECORDS_JSON &&
+        format != RECORDS_JSONL)
+        return cs_fail(error, CS_INVALID, "%s is for JSON", SPELL("records", NULL));
+    if (options->time_rules_stated && !records_timed(options))
+        return cs_fail(error, CS_INVALID, "%s and %s need %s", SPELL("time-zone", NULL),
+                       SPELL("time-format", NULL), SPELL("time", "COLUMN"));
+    return check_fields(options, error);
 }

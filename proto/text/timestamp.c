@@ -290,15 +290,15 @@ static int64_t wall_seconds(const civil_time *time)
     return ((days * 24 + time->hour) * 60 + time->minute) * 60 + CS_MIN(time->second, 59);
 }
 
-/* Goes back far enough to find a 29 February. */
-static void supply_year(civil_time *time, uint64_t now_ms)
+/* Allows two days for zones and wrong clocks, and goes back far enough to find a 29 February. */
+static void supply_year(civil_time *date, uint64_t now_ms)
 {
-    time_t latest_s = (time_t)(now_ms / 1000) + (time_t)2 * DAY_S;
+    time_t latest_s = (now_ms ? (time_t)(now_ms / 1000) : time(NULL)) + (time_t)2 * DAY_S;
     struct tm latest = {0};
     gmtime_r(&latest_s, &latest);
-    time->year = latest.tm_year + 1900;
-    for (int tries = 0; tries < 8 && (!exists(time) || wall_seconds(time) > latest_s); tries++)
-        time->year--;
+    date->year = latest.tm_year + 1900;
+    for (int tries = 0; tries < 8 && (!exists(date) || wall_seconds(date) > latest_s); tries++)
+        date->year--;
 }
 
 /* Zones change their offsets on a quarter hour, so one answer of mktime serves for that long. */

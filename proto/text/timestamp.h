@@ -28,7 +28,7 @@ typedef enum date_order {
 typedef struct timestamp_rules {
     date_order order;
     uint32_t per_second; /* the units of a bare number; 0 to tell them by its size */
-    uint64_t now_ms;     /* a date with no year is the latest that is not days after this */
+    uint64_t now_ms;     /* 0 to ask the clock. A date with no year is the latest one by then */
 
     bool zone_stated; /* so a zone's name in the text, such as CET, is taken to mean it */
     bool zone_local;  /* the process's zone, in place of the offset */

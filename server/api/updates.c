@@ -6,19 +6,25 @@
 #include "server/api/call.h"
 #include "server/base/log.h"
 
+enum {
+    MAX_SKIPS_SHOWN = 5,
+    ZSTD_WINDOW_BITS = 23 /* 8 MiB, which is all that zstd uses short of --long and --ultra */
+};
+
 typedef struct gathering {
     const call *for_call;
     cs_batcher batcher;
     size_t share;    /* of the node's buffers */
     cs_buf warnings; /* one a line */
+    bool skip_bad;
+    uint64_t skipped;
 } gathering;
 
-static cs_status gather(void *context, cs_span key, int64_t delta, uint64_t line, cs_error *error)
+static cs_status gather(void *context, const records_update *update, cs_error *error)
 {
-    (void)line;
     gathering *g = context;
     const cs_batcher *held = &g->batcher;
-    if (!cs_batcher_add(&g->batcher, key, delta))
+    if (!cs_batcher_add(&g->batcher, update->key, update->delta))
         return cs_fail_memory(error);
     size_t size = held->integers.size + held->sizes.size + held->text.size + held->deltas.size;
     budget *buffers = &g->for_call->self->buffers;
@@ -37,7 +43,16 @@ static void warn(void *context, const char *message)
     log_warning("updates to %.*s: %s", (int)name.size, name.data, message);
 }
 
-/* Each parameter is an option of the reader. Only `key` may come again, for a compound key. */
+static bool skip(void *context, uint64_t line, const cs_error *why)
+{
+    (void)line;
+    gathering *g = context;
+    if (g->skip_bad && ++g->skipped <= MAX_SKIPS_SHOWN)
+        cs_buf_printf(&g->warnings, "skipped %s\n", why->message);
+    return g->skip_bad;
+}
+
+/* The other parameters are options of the reader. Only `key` and `time` may come again. */
 static cs_status take_options(query *asked, records_options *reading)
 {
     for (size_t i = 0; i < asked->count && asked->status == CS_OK; i++) {
@@ -46,7 +61,7 @@ static cs_status take_options(query *asked, records_options *reading)
         if (!records_option_find(item->name))
             continue;
         item->taken = true;
-        if (!cs_span_is(item->name, "key"))
+        if (!cs_span_is(item->name, "key") && !cs_span_is(item->name, "time"))
             query_text(asked, item->name.data, &value);
         if (asked->status == CS_OK)
             asked->status = records_option_set(reading, item->name, item->value, asked->error);
@@ -54,7 +69,7 @@ static cs_status take_options(query *asked, records_options *reading)
     return query_check(asked);
 }
 
-static cs_status read_options(const call *c, records_options *reading)
+static cs_status read_options(const call *c, gathering *g, records_options *reading)
 {
     const options *settings = c->self->settings;
     *reading = records_options_default(RECORDS_QUERY);
@@ -62,8 +77,11 @@ static cs_status read_options(const call *c, records_options *reading)
         .row_size = settings->max_line,
         .unpacked_size = settings->max_decompressed,
         .json_depth = (unsigned)settings->max_json_depth,
+        .window_bits = ZSTD_WINDOW_BITS,
     };
     query asked = query_parse(c->parameters, c->error);
+    if (!query_bool(&asked, "skip_bad", &g->skip_bad))
+        query_bool(&asked, "skip-bad", &g->skip_bad);
     cs_status status = take_options(&asked, reading);
     query_free(&asked);
     return status ? status : records_hint_content_type(reading, c->request->content_type, c->error);
@@ -72,9 +90,9 @@ static cs_status read_options(const call *c, records_options *reading)
 static cs_status read_body(const call *c, gathering *g)
 {
     records_options reading;
-    records_sink sink = {.context = g, .update = gather, .warning = warn};
+    records_sink sink = {.context = g, .update = gather, .bad_row = skip, .warning = warn};
     records_reader *reader = NULL;
-    cs_status status = read_options(c, &reading);
+    cs_status status = read_options(c, g, &reading);
     if (status == CS_OK)
         status = records_new(&reading, &sink, &reader, c->error);
     if (status == CS_OK)
@@ -85,11 +103,14 @@ static cs_status read_body(const call *c, gathering *g)
     return status;
 }
 
-static void put_answer(cs_buf *out, size_t applied, cs_span warnings)
+static void put_answer(cs_buf *out, const gathering *g)
 {
+    cs_span warnings = cs_buf_span(&g->warnings);
     document doc;
     branch answer = document_begin(&doc);
-    branch_u64(answer, "applied", applied);
+    branch_u64(answer, "applied", g->batcher.count);
+    if (g->skip_bad)
+        branch_u64(answer, "skipped", g->skipped);
     if (warnings.size > 0) {
         branch list = branch_array(answer, "warnings");
         while (warnings.size > 0)
@@ -98,13 +119,14 @@ static void put_answer(cs_buf *out, size_t applied, cs_span warnings)
     document_end(&doc, out, NULL);
 }
 
-static cs_status apply(call *c, const cs_batch *batch, cs_span warnings)
+static cs_status apply(call *c, const gathering *g)
 {
-    cs_status status = registry_update(call_sketches(c), c->name, batch, c->now_us, c->error);
+    cs_batch batch = cs_batcher_batch(&g->batcher);
+    cs_status status = registry_update(call_sketches(c), c->name, &batch, c->now_us, c->error);
     if (status)
         return status;
-    c->self->traffic[c->via].updates += batch->count;
-    put_answer(&c->reply->body, batch->count, warnings);
+    c->self->traffic[c->via].updates += batch.count;
+    put_answer(&c->reply->body, g);
     return CS_OK;
 }
 
@@ -112,11 +134,8 @@ cs_status handle_updates(call *c)
 {
     gathering g = {.for_call = c};
     cs_status status = read_body(c, &g);
-    if (status == CS_OK) {
-        cs_batch batch = cs_batcher_batch(&g.batcher);
-        status = g.warnings.failed ? cs_fail_memory(c->error)
-                                   : apply(c, &batch, cs_buf_span(&g.warnings));
-    }
+    if (status == CS_OK)
+        status = g.warnings.failed ? cs_fail_memory(c->error) : apply(c, &g);
     cs_batcher_free(&g.batcher);
     cs_buf_free(&g.warnings);
     budget_hold(&c->self->buffers, &g.share, 0, NULL);

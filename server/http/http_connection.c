@@ -11,6 +11,7 @@
  */
 #include "server/http/http_connection.h"
 
+#include "proto/text/scan.h"
 #include "server/api/api.h"
 #include "server/base/log.h"
 #include "server/http/http_head.h"
@@ -268,10 +269,11 @@ static void take_upload(http_connection *caller, cs_span bytes)
 /* The reader of updates knows gzip by its first bytes, so the header need only be true. */
 static cs_status check_encoding(const exchange *now, cs_error *error)
 {
-    const cs_buf *body = &now->body;
-    if (!now->head.gzipped || (body->size >= 2 && memcmp(body->data, "\x1F\x8B", 2) == 0))
+    cs_span body = cs_buf_span(&now->body);
+    if (!now->head.magic || scan_accept(&body, now->head.magic))
         return CS_OK;
-    return cs_fail(error, CS_INVALID, "the Content-Encoding is gzip, but the body is not");
+    return cs_fail(error, CS_INVALID, "the Content-Encoding is %s, but the body is not",
+                   now->head.magic[0] == '\x1F' ? "gzip" : "zstd");
 }
 
 static cs_status hold_reply(http_connection *caller, cs_error *error)

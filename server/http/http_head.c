@@ -75,9 +75,10 @@ cs_status http_head_read(struct MHD_Connection *connection, http_head *head, cs_
         return cs_fail(error, CS_INVALID, "the Idempotency-Key is empty");
 
     cs_span encoding = head->content_encoding;
-    head->gzipped = says(encoding, "gzip") || says(encoding, "x-gzip");
-    if (encoding.size > 0 && !head->gzipped && !says(encoding, "identity"))
-        return cs_fail(error, CS_UNSUPPORTED, "Content-Encoding must be gzip, not \"%s\"",
+    bool gzip = says(encoding, "gzip") || says(encoding, "x-gzip");
+    head->magic = gzip ? "\x1F\x8B" : says(encoding, "zstd") ? "\x28\xB5\x2F\xFD" : NULL;
+    if (encoding.size > 0 && !head->magic && !says(encoding, "identity"))
+        return cs_fail(error, CS_UNSUPPORTED, "Content-Encoding must be gzip or zstd, not \"%s\"",
                        CS_SHOW(encoding));
     return CS_OK;
 }

@@ -20,7 +20,7 @@ typedef struct http_head {
 
     uint64_t body_size; /* as announced; 0 for a chunked body */
     bool has_body;
-    bool gzipped;
+    const char *magic; /* that the Content-Encoding says the body starts with */
 } http_head;
 
 /* Refuses a request that could be read in two ways, or whose body is in an unknown encoding. */

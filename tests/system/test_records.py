@@ -4,51 +4,11 @@ from __future__ import annotations
 
 import gzip
 import json
-import re
-from dataclasses import dataclass
-from urllib.parse import urlencode
 
 import pytest
 
 from harness import SKETCHCTL, Fleet, run
-
-WIDTH = 256
-CONTENT_TYPES = {
-    "txt": "text/plain",
-    "log": "text/plain",
-    "csv": "text/csv",
-    "tsv": "text/tab-separated-values",
-    "json": "application/json",
-    "jsonl": "application/x-ndjson",
-}
-
-
-@dataclass
-class Input:
-    """`options` are spelled as in "key=user delta=2"."""
-
-    extension: str
-    content: bytes | str
-    options: str = ""
-
-    @property
-    def data(self):
-        return self.content.encode() if isinstance(self.content, str) else self.content
-
-    @property
-    def flags(self):
-        return [f"--{option}" for option in self.options.split()]
-
-    def save(self, folder):
-        path = folder / f"input.{self.extension}"
-        path.write_bytes(self.data)
-        return path
-
-    def post(self, daemon, name, headers=None):
-        query = urlencode([option.partition("=")[::2] for option in self.options.split()])
-        if headers is None:
-            headers = {"Content-Type": CONTENT_TYPES[self.extension.removesuffix(".gz")]}
-        return daemon.request("POST", f"/v1/sketches/{name}/updates?{query}", self.data, headers)
+from records import WIDTH, Input, assert_every_route_gives, counters_of
 
 
 @pytest.fixture(scope="module")
@@ -63,35 +23,6 @@ def daemon(shared_daemon):
     yield shared_daemon
     for name in shared_daemon.names():
         assert shared_daemon.request("DELETE", f"/v1/sketches/{name}").status < 300
-
-
-def counters_of(daemon, totals):
-    """By way of the listen port, which shares no parser with records, where a line can hold it."""
-    for key, delta in totals.items():
-        if any(byte in key for byte in "\t\r\n"):
-            daemon.update("expected", [{"key": key, "delta": delta}])
-        else:
-            line = f"expected\t{key}\t{delta}".encode(errors="surrogateescape")
-            assert daemon.send_lines(line) == "OK 1\n"
-    return daemon.counters("expected")
-
-
-def assert_every_route_gives(daemon, folder, given, totals):
-    """Returns the warnings, which `send` and HTTP must give for the same lines."""
-    path, built = given.save(folder), folder / "built.sketch"
-    sent = daemon.ctl("send", "sent", path, *given.flags)
-    run(SKETCHCTL, "build", built, path, "--width", WIDTH, *given.flags)
-    daemon.call("POST", "/v1/sketches/built/merge", built.read_bytes())
-    reply = given.post(daemon, "posted")
-    assert reply.status == 200, reply.body
-    expected = counters_of(daemon, totals)
-    for name in ("sent", "built", "posted"):
-        assert daemon.counters(name) == expected, name
-    warnings = reply.json.get("warnings", [])
-    assert re.findall(r"line \d+: ", sent.stderr) == [
-        re.match(r"line \d+: ", w)[0] for w in warnings
-    ]
-    return warnings
 
 
 TOTALS = {"Zoë": 2, "zoë": 1, "42": 1, "042": 1}

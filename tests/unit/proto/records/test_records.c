@@ -1,7 +1,8 @@
-#include "tests/unit/proto/records/records_cases.h"
+#include "tests/unit/proto/records/logs_cases.h"
 #include "tests/unit/proto/records/transcript.h"
 
 #include <stdio.h>
+#include <zstd.h>
 
 #define ZLIB_CONST
 #include <zlib.h>
@@ -28,6 +29,14 @@ static void pack_member(cs_span text)
     deflateEnd(&zlib);
 }
 
+static void pack_frame(cs_span text)
+{
+    size_t room = ZSTD_compressBound(text.size);
+    size_t size = ZSTD_compress(cs_buf_reserve(&packed, room), room, text.data, text.size, 1);
+    ck_assert(!ZSTD_isError(size));
+    packed.size += size;
+}
+
 static void expect(const records_options *options, cs_span input, const char *events,
                    const char *mention)
 {
@@ -39,17 +48,30 @@ static void expect(const records_options *options, cs_span input, const char *ev
     }
 }
 
-START_TEST(reads_alike_however_it_is_cut_or_packed)
+static void expect_case(const records_case *c)
 {
-    const records_case *c = &cases[_i];
     records_options options = options_of(c->options);
     expect(&options, c->input, c->events, c->mention);
 
-    cs_span rest = c->input;
-    packed.size = 0;
-    pack_member(scan_take(&rest, rest.size / 2));
-    pack_member(rest);
-    expect(&options, cs_buf_span(&packed), c->events, c->mention);
+    void (*const packers[])(cs_span) = {pack_member, pack_frame};
+    for (size_t i = 0; i < CS_COUNT_OF(packers); i++) {
+        cs_span rest = c->input;
+        packed.size = 0;
+        packers[i](scan_take(&rest, rest.size / 2));
+        packers[i](rest);
+        expect(&options, cs_buf_span(&packed), c->events, c->mention);
+    }
+}
+
+START_TEST(reads_alike_however_it_is_cut_or_packed)
+{
+    expect_case(&cases[_i]);
+}
+END_TEST
+
+START_TEST(reads_logs_alike_however_they_are_cut_or_packed)
+{
+    expect_case(&logs_cases[_i]);
 }
 END_TEST
 
@@ -195,6 +217,28 @@ START_TEST(gzip_must_be_whole_and_within_its_limit)
 }
 END_TEST
 
+START_TEST(zstd_must_be_whole_and_within_its_limits)
+{
+    static char blank_lines[1 << 18];
+    memset(blank_lines, '\n', sizeof blank_lines);
+    packed.size = 0;
+    pack_frame((cs_span){blank_lines, sizeof blank_lines});
+    records_options options = options_of("");
+    options.limits.unpacked_size = sizeof blank_lines;
+    ck_assert_int_eq(transcribe(&heard, &options, cs_buf_span(&packed), SIZE_MAX), CS_OK);
+    for (size_t size = 4; size < packed.size; size++)
+        ck_assert_int_eq(transcribe(&heard, &options, (cs_span){packed.data, size}, 7), CS_INVALID);
+    assert_mentions(heard.messages.data, "zstd data is cut short");
+
+    options.limits.unpacked_size--;
+    ck_assert_int_eq(transcribe(&heard, &options, cs_buf_span(&packed), 7), CS_TOO_LARGE);
+    assert_mentions(heard.messages.data, "expands past");
+    options.limits.window_bits = 17;
+    ck_assert_int_eq(transcribe(&heard, &options, cs_buf_span(&packed), 7), CS_TOO_LARGE);
+    assert_mentions(heard.messages.data, "window");
+}
+END_TEST
+
 START_TEST(takes_hints_from_names_and_content_types)
 {
     records_options options = options_of("");
@@ -227,6 +271,9 @@ START_TEST(refuses_bad_options_by_name)
         {"header=x", "--header"},
         {"encoding=latin1//IGNORE", "--encoding"},
         {"encoding=windows-9", "--encoding"},
+        {"subnet=33", "--subnet"},
+        {"subnet=24,129", "--subnet"},
+        {"scale=0", "--scale"},
         {"colour=1", "--colour"},
         {"key=1&key=2&key=3&key=4&key=5&key=6&key=7&key=8&key=9", "at most 8"},
     };
@@ -242,6 +289,9 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, reads_alike_however_it_is_cut_or_packed, 0, CS_COUNT_OF(cases));
+    tcase_add_loop_test(tests, reads_logs_alike_however_they_are_cut_or_packed, 0,
+                        CS_COUNT_OF(logs_cases));
+    tcase_add_test(tests, zstd_must_be_whole_and_within_its_limits);
     tcase_add_test(tests, reads_deltas_as_people_write_them);
     tcase_add_test(tests, a_row_comes_out_in_the_feed_that_ends_it);
     tcase_add_test(tests, a_bad_row_stops_unless_it_is_skipped);

@@ -3,6 +3,8 @@
  *
  *     LINE:KEY=DELTA    an update         !LINE    a bad row
  *     ?LINE             a warning         FAILED   the end of a reading that failed
+ *
+ * An update with a time ends in @TIME.
  */
 #ifndef TESTS_UNIT_PROTO_RECORDS_TRANSCRIPT_H
 #define TESTS_UNIT_PROTO_RECORDS_TRANSCRIPT_H
@@ -19,15 +21,17 @@ typedef struct transcript {
     cs_buf messages;
 } transcript;
 
-static cs_status note_update(void *context, cs_span key, int64_t delta, uint64_t line,
-                             cs_error *error)
+static cs_status note_update(void *context, const records_update *update, cs_error *error)
 {
     transcript *t = context;
+    cs_span key = update->key;
     if (key.size == 0 || key.size > CS_MAX_KEY_SIZE)
         abort();
     if (cs_span_is(key, "refused"))
         return cs_fail(error, CS_OVERFLOW, "the sink refuses");
-    cs_buf_printf(&t->events, "%" PRIu64 ":%s=%" PRId64 " ", line, CS_SHOW(key), delta);
+    cs_buf_printf(&t->events, "%" PRIu64 ":%s=%" PRId64, update->line, CS_SHOW(key), update->delta);
+    cs_buf_printf(&t->events, "%s%s ", update->time_ms ? "@" : "",
+                  update->time_ms ? timestamp_format((char[32]){0}, update->time_ms) : "");
     return CS_OK;
 }
 
