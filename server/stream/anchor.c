@@ -61,6 +61,8 @@ cs_status anchor_leave(const jetstream *broker, const char *filter, uint64_t ide
     jsConsumerConfig_Init(&settings);
     settings.Durable = name.text;
     settings.Description = description;
+    /* The broker does a little work for each message that a consumer matches, read or not. */
+    settings.FilterSubject = strcmp(filter, ">") == 0 ? NULL : filter;
     settings.DeliverPolicy = js_DeliverNew;
     settings.AckPolicy = js_AckNone;
     jsErrCode code = 0;

@@ -2,8 +2,8 @@
  * An anchor keeps a stream's identity with the broker, for the subjects of one filter. It is a
  * durable consumer that nobody reads, whose description starts with the identity.
  *
- * A consumer lasts exactly as long as its stream, through restarts, updates and backups. Unlike the
- * stream's own settings, a worker may write it, and no tool that manages the stream overwrites it.
+ * A consumer outlasts restarts and updates, and is deleted with its stream. Unlike the stream's own
+ * settings, a worker may write it, and no tool that manages the stream overwrites it.
  */
 #ifndef SERVER_STREAM_ANCHOR_H
 #define SERVER_STREAM_ANCHOR_H
