@@ -12,8 +12,9 @@ debian_mirror() {
 # unpack SUITE: prints the program's path. The package lists are its own, so the machine's apt never
 # hears of the suite.
 unpack() (
+    [[ $(debian_mirror) ]] || as_root apt-get -qq update >&2
     mirror=$(debian_mirror)
-    [[ $mirror ]] || die "apt has no lists from Debian: update it, or name a nats-server program"
+    [[ $mirror ]] || die "apt knows no mirror of Debian: name a nats-server program instead"
     mkdir -p "build/brokers/$1/lists/partial" && cd "build/brokers/$1" || exit
     rm -rf ./*.deb root
     echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=Packages]" \

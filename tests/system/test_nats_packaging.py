@@ -4,6 +4,7 @@ import re
 import secrets
 import shutil
 import tarfile
+from pathlib import Path
 
 import kubernetes_validate
 import pytest
@@ -55,12 +56,14 @@ def test_a_worker_starts_with_the_manifests_variables(fleet, tmp_path, nats_supp
 
 @pytest.fixture
 def nats_image(tmp_path, nats_support):
-    """The installed nats-server and the tools that the Compose file calls: nothing is pulled."""
+    """The nats-server on the path and the tools that the Compose file calls: nothing is pulled."""
     sketchd_image()
     programs = [shutil.which(name) for name in ("nats-server", "sh", "nc", "grep", "sleep")]
     linked = run("ldd", *programs, status=None).stdout
     with tarfile.open(tmp_path / "root.tar", "w", dereference=True) as root:
-        for path in {*programs, *re.findall(r"(/\S+) \(0x", linked)}:
+        for path in programs:
+            root.add(path, f"usr/bin/{Path(path).name}")
+        for path in set(re.findall(r"(/\S+) \(0x", linked)):
             root.add(path)
     image = docker("import", tmp_path / "root.tar")
     yield image
