@@ -58,14 +58,29 @@ static cs_status fail_interrupted(cs_error *error)
     return cs_fail(error, CS_TIMEOUT, "interrupted");
 }
 
+static cs_status put_if_full(feed *reading, cs_error *error)
+{
+    const cs_batcher *held = &reading->batcher;
+    bool full = held->count >= BATCH_UPDATES || held->text.size >= BATCH_TEXT_SIZE;
+    return full ? put_batch(reading, error) : CS_OK;
+}
+
+static cs_status on_keys(void *context, const cs_batch *keys, uint64_t line, cs_error *error)
+{
+    (void)line;
+    feed *reading = context;
+    if (!cs_batcher_add_texts(&reading->batcher, (const uint16_t *)keys->sizes, keys->count,
+                              keys->text, 1))
+        return cs_fail_memory(error);
+    return put_if_full(reading, error);
+}
+
 static cs_status on_update(void *context, const records_update *update, cs_error *error)
 {
     feed *reading = context;
     if (!cs_batcher_add(&reading->batcher, update->key, update->delta))
         return cs_fail_memory(error);
-    if (reading->batcher.count < BATCH_UPDATES && reading->batcher.text.size < BATCH_TEXT_SIZE)
-        return CS_OK;
-    return put_batch(reading, error);
+    return put_if_full(reading, error);
 }
 
 static void on_warning(void *context, const char *message)
@@ -99,7 +114,7 @@ static cs_status new_reader(feed *reading, const char *path, records_reader **re
     records_options options = reading->call->records;
     if (!is_standard_stream(path))
         records_hint_path(&options, path);
-    const records_sink rows = {reading, on_update, on_bad_row, on_warning};
+    const records_sink rows = {reading, on_update, on_keys, on_bad_row, on_warning};
     return blame_call(reading->call, records_new(&options, &rows, reader, error));
 }
 

@@ -2,6 +2,7 @@
 #include "common/base/text.h"
 #include "proto/records/formats.h"
 #include "proto/records/likeness.h"
+#include "proto/records/plain_keys.h"
 #include "proto/text/scan.h"
 
 #include <inttypes.h>
@@ -16,6 +17,7 @@ typedef struct lines_state {
     likeness looks;
     tabbed_line last_tabbed;
     uint64_t delta_sum;
+    bool after_tab; /* the last line had one, so the next is unlikely to be plain */
 } lines_state;
 
 /* Keys may hold tabs, so a missing delta is odd only beside a line of the same form that has one.
@@ -85,16 +87,32 @@ static void read_line(rows *in, cs_span padded)
         return;
     if (state->looks.suspected)
         likeness_add(&state->looks, in->to, padded);
-    if (has_tab_or_non_ascii(line)) {
+    bool unusual = has_tab_or_non_ascii(line);
+    if (unusual)
         report_unless_utf8(in->to, line);
-        if (memchr(line.data, '\t', line.size)) {
-            read_tabbed_line(in, line);
-            return;
-        }
+    state->after_tab = unusual && memchr(line.data, '\t', line.size);
+    if (state->after_tab) {
+        read_tabbed_line(in, line);
+        return;
     }
     if (padded.data[padded.size - 1] == '\t')
         compare_tabbed(in, false, false);
     emit_key(in->out, line, emit_unit(in->out));
+}
+
+static void read_plain_lines(rows *in, cs_span *text)
+{
+    const lines_state *state = in->state;
+    report *to = in->to;
+    if (state->after_tab || state->looks.suspected || in->out->rewrites || emit_unit(in->out) != 1)
+        return;
+    plain_keys room;
+    cs_batch keys;
+    while (report_ok(to) &&
+           (keys = plain_keys_take(&room, text, to->options->limits.row_size)).count > 0) {
+        to->failure.status = to->sink.keys(to->sink.context, &keys, to->line, &to->failure);
+        to->line += keys.count;
+    }
 }
 
 static void start_lines(rows *in)
@@ -109,6 +127,7 @@ static void finish_lines(rows *in)
 }
 
 const row_format format_lines = {.read = read_line,
+                                 .read_many = read_plain_lines,
                                  .state_size = sizeof(lines_state),
                                  .start = start_lines,
                                  .finish = finish_lines};

@@ -1,5 +1,6 @@
 #include "proto/records/rows.h"
 
+#include "proto/lines/stride.h"
 #include "proto/text/scan.h"
 #include "proto/text/utf8.h"
 
@@ -8,14 +9,21 @@
 
 size_t rows_line_size(cs_span text)
 {
-    return scan_either(text, '\n', '\r');
+    size_t at = 0;
+    for (; at + STRIDE <= text.size; at += STRIDE) {
+        stride bytes = stride_load(text.data + at);
+        uint64_t breaks = stride_bits((bytes == '\n') | (bytes == '\r'));
+        if (breaks)
+            return at + stride_first(breaks);
+    }
+    return at + scan_either(cs_span_skip(text, at), '\n', '\r');
 }
 
 uint64_t rows_count_breaks(cs_span text)
 {
     uint64_t count = 0;
     for (;; count++) {
-        scan_take(&text, scan_either(text, '\n', '\r'));
+        scan_take(&text, rows_line_size(text));
         if (text.size == 0)
             return count;
         scan_accept(&text, "\r");
@@ -112,9 +120,11 @@ void rows_feed(rows *in, cs_span text)
         if (in->after_cr) {
             in->after_cr = false;
             scan_accept(&text, "\n");
-        } else {
-            take_row(in, &text);
         }
+        if (in->format->read_many && in->pending.size == 0 && !in->discarding)
+            in->format->read_many(in, &text);
+        if (text.size > 0 && report_ok(in->to))
+            take_row(in, &text);
     }
 }
 

@@ -17,6 +17,10 @@ typedef struct row_format {
     /* Reads a row, without the byte that ended it. May pass on to a format of the same state. */
     void (*read)(rows *in, cs_span row);
 
+    /* Takes any number of whole rows off `text`, more quickly, and counts their lines. May be NULL.
+     */
+    void (*read_many)(rows *in, cs_span *text);
+
     /* Rows may hold line breaks, so after one that is too long the next cannot be found. */
     bool multiline;
 

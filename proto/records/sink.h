@@ -3,6 +3,7 @@
 #define PROTO_RECORDS_SINK_H
 
 #include "common/base/error.h"
+#include "common/sketch/batch.h"
 
 typedef struct records_update {
     cs_span key; /* of a valid size */
@@ -16,6 +17,9 @@ typedef struct records_sink {
 
     /* The update lasts for the call. A failure ends the reading with it. */
     cs_status (*update)(void *context, const records_update *update, cs_error *error);
+
+    /* Likewise for the text keys of consecutive lines, each with a delta of 1 and no time. */
+    cs_status (*keys)(void *context, const cs_batch *keys, uint64_t first_line, cs_error *error);
 
     /* `why` reads "line N: cause". Returns true to skip the row. With NULL, a bad row stops. */
     bool (*bad_row)(void *context, uint64_t line, const cs_error *why);

@@ -20,18 +20,33 @@ typedef struct gathering {
     uint64_t skipped;
 } gathering;
 
-static cs_status gather(void *context, const records_update *update, cs_error *error)
+static cs_status hold_memory(gathering *g, cs_error *error)
 {
-    gathering *g = context;
     const cs_batcher *held = &g->batcher;
-    if (!cs_batcher_add(&g->batcher, update->key, update->delta))
-        return cs_fail_memory(error);
     size_t size = held->integers.size + held->sizes.size + held->text.size + held->deltas.size;
     budget *buffers = &g->for_call->self->buffers;
     if (size + g->for_call->request->body.size > buffers->limit)
         return cs_fail(error, CS_TOO_LARGE,
                        "these updates need more memory than --max-buffered: send fewer at once");
     return budget_hold(buffers, &g->share, size, error);
+}
+
+static cs_status gather(void *context, const records_update *update, cs_error *error)
+{
+    gathering *g = context;
+    if (!cs_batcher_add(&g->batcher, update->key, update->delta))
+        return cs_fail_memory(error);
+    return hold_memory(g, error);
+}
+
+static cs_status gather_keys(void *context, const cs_batch *keys, uint64_t line, cs_error *error)
+{
+    (void)line;
+    gathering *g = context;
+    if (!cs_batcher_add_texts(&g->batcher, (const uint16_t *)keys->sizes, keys->count, keys->text,
+                              1))
+        return cs_fail_memory(error);
+    return hold_memory(g, error);
 }
 
 /* Logged as well as answered, since many senders never read a reply that says 200. */
@@ -90,7 +105,8 @@ static cs_status read_options(const call *c, gathering *g, records_options *read
 static cs_status read_body(const call *c, gathering *g)
 {
     records_options reading;
-    records_sink sink = {.context = g, .update = gather, .bad_row = skip, .warning = warn};
+    records_sink sink = {
+        .context = g, .update = gather, .keys = gather_keys, .bad_row = skip, .warning = warn};
     records_reader *reader = NULL;
     cs_status status = read_options(c, g, &reading);
     if (status == CS_OK)

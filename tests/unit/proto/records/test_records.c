@@ -180,6 +180,32 @@ START_TEST(rows_and_nesting_have_limits)
 }
 END_TEST
 
+/* Feeds of one byte never hold a whole line, so they are the reference for the quick path. */
+START_TEST(plain_lines_read_alike_in_bulk)
+{
+    static const char *const odd[] = {"\n",     "\r\n",  " \n",           "\n ",  "\t5\n",
+                                      "\r",     "é\n",   "\xE9\n",        "\1\n", "\n\n",
+                                      "\r\r\n", " \r\n", "\n\xEF\xBB\xBF"};
+    static transcript reference;
+    cs_buf input = {0};
+    for (unsigned i = 0; i < 9000; i++) {
+        unsigned size = i % 701 == 0 ? 1020 + i % 7 : 1 + i * i % (i < 5000 ? 5 : 90);
+        cs_buf_printf(&input, "%0*u%s", (int)size, i % 10,
+                      i % 41 == 0 && i > 3000 ? odd[i % CS_COUNT_OF(odd)] : odd[i / 8000]);
+    }
+    records_options options = options_of("");
+    for (options.limits.row_size = 60; options.limits.row_size < 9000;
+         options.limits.row_size *= 99) {
+        transcribe(&reference, &options, cs_buf_span(&input), 1);
+        for (size_t feed_size = 97; feed_size < 2 * input.size; feed_size *= 8) {
+            transcribe(&heard, &options, cs_buf_span(&input), feed_size);
+            ck_assert(cs_span_equal(cs_buf_span(&heard.events), cs_buf_span(&reference.events)));
+        }
+    }
+    cs_buf_free(&input);
+}
+END_TEST
+
 START_TEST(keys_end_at_1024_bytes)
 {
     static const char *const forms[][3] = {
@@ -296,6 +322,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_row_comes_out_in_the_feed_that_ends_it);
     tcase_add_test(tests, a_bad_row_stops_unless_it_is_skipped);
     tcase_add_test(tests, rows_and_nesting_have_limits);
+    tcase_add_test(tests, plain_lines_read_alike_in_bulk);
     tcase_add_test(tests, keys_end_at_1024_bytes);
     tcase_add_test(tests, gzip_must_be_whole_and_within_its_limit);
     tcase_add_test(tests, takes_hints_from_names_and_content_types);

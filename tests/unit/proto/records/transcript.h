@@ -35,6 +35,17 @@ static cs_status note_update(void *context, const records_update *update, cs_err
     return CS_OK;
 }
 
+static cs_status note_keys(void *context, const cs_batch *keys, uint64_t line, cs_error *error)
+{
+    cs_span text = keys->text;
+    cs_status status = CS_OK;
+    for (size_t i = 0; i < keys->count && status == CS_OK; i++) {
+        records_update update = {scan_take(&text, keys->sizes[i]), 1, 0, line + i};
+        status = note_update(context, &update, error);
+    }
+    return status;
+}
+
 static bool note_bad_row(void *context, uint64_t line, const cs_error *why)
 {
     transcript *t = context;
@@ -57,7 +68,7 @@ static inline records_sink transcript_sink(transcript *t)
     t->events.size = t->messages.size = 0;
     cs_buf_printf(&t->events, "%s", "");
     cs_buf_printf(&t->messages, "%s", "");
-    return (records_sink){t, note_update, note_bad_row, note_warning};
+    return (records_sink){t, note_update, note_keys, note_bad_row, note_warning};
 }
 
 /* Reads `input` in feeds of `feed_size` bytes, each from memory of its own. */
