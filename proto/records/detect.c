@@ -38,13 +38,26 @@ static const row_format *format_by_first_byte(const records_options *options, ch
     return expected == RECORDS_AUTO && !has_table_options(options) ? &format_lines : &format_table;
 }
 
+/* Looser than access.c, for layouts of a server's own with a time such as [21/ in the usual place.
+ */
+static bool is_request_log(cs_span line)
+{
+    cs_span rest = line;
+    scan_word(&rest);
+    scan_word(&rest);
+    scan_word(&rest);
+    cs_span time = scan_word(&rest);
+    return (scan_accept(&time, "[") && scan_digits(&time).size == 2 && scan_accept(&time, "/")) ||
+           access_request_word(line);
+}
+
 /* Fields are selected by number, and it is not known what separates them. */
 static const row_format *format_for_numbers(report *to, cs_span line)
 {
     bool spaces = scan_for(line, ' ') < line.size;
     bool tabs = scan_for(line, '\t') < line.size;
     bool commas = scan_either(line, ',', ';') < line.size;
-    if (!tabs && (!commas || access_request_word(line)) && to->options->selected[RECORDS_KEY] > 0)
+    if (!tabs && (!commas || is_request_log(line)) && to->options->selected[RECORDS_KEY] > 0)
         return &format_log;
     if ((tabs || !spaces) && scan_for(line, '"') == line.size)
         return &format_table;

@@ -32,6 +32,7 @@ static const records_case logs_cases[] = {
     {"format=access&key=2", BYTES("[::1]:80 b\n\"\" \"\""), "1:b=1 2:-=1 ", ""},
     {"key=ip", BYTES(HIT), "FAILED ", "choose client, user"},
     {"key=1&delta=10", BYTES(HIT ODD), "1:a=9 ?2 2:b=404 !3 ", "--format access"},
+    {"key=1", BYTES("a - - [05/Mar/2025:10:00:00 +0100]\"b, c\""), "1:a=1 ", ""},
     {"key=12", BYTES(HIT), "?1 1:\"Bot=1 ", "ends inside quotes"},
     {"key=1&key=6", BYTES(ODD), "1:b\\x09\"GET=1 2:c\\x09\"-\"=1 ", ""},
 
