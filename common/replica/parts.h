@@ -73,6 +73,7 @@ typedef struct cs_writer {
     uint64_t incarnation; /* random for each start */
     uint64_t dice;        /* likewise; draws the ids of new parts */
     void (*observe)(cs_parts *parts, cs_event event, cs_part *part, const cs_batch *batch);
+    uint64_t expired_updates; /* whose times had left the window, and which were dropped */
 } cs_writer;
 
 struct cs_parts {

@@ -15,6 +15,7 @@ typedef struct cs_batch {
     const cs_unaligned_u16 *sizes;    /* of each text key: 1 to CS_MAX_KEY_SIZE */
     cs_span text;                     /* the text keys, back to back */
     const cs_unaligned_i64 *deltas;   /* NULL when each is 1 */
+    const cs_unaligned_u64 *times_ms; /* NULL when each update counts as now */
 } cs_batch;
 
 /* The sum of the deltas' absolute values, or UINT64_MAX if that is less. */

@@ -17,7 +17,9 @@ static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_bat
 
 void replica_start(replica *node, uint64_t id, const cs_shape *shape)
 {
-    *node = (replica){.writer = {id, id << 8, id << 16, observe}, .now_ms = 1000000};
+    *node = (replica){
+        .writer = {.id = id, .incarnation = id << 8, .dice = id << 16, .observe = observe},
+        .now_ms = 1000000};
     cs_parts_init(&node->parts, cs_span_of("clicks"), &node->writer);
     if (shape)
         cs_parts_create(&node->parts, shape, node->now_ms * 1000);
