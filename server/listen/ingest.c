@@ -5,6 +5,14 @@
 #include "server/base/log.h"
 #include "server/base/random.h"
 
+/* A short turn keeps queries quick and the grouper in the cache, but each sketch needs its share.
+ */
+enum {
+    SHORTEST_TURN = 48 << 10,
+    LONGEST_TURN = 128 << 10,
+    TURN_FOR_A_SKETCH = 2 << 10
+};
+
 /* An update's origin is the low half of its line's number. */
 static grouper pile;
 static line_decoder decoder;
@@ -67,7 +75,14 @@ void ingest_flush(line_source *source)
         if (apply(source, &lines, now_us, &error) != CS_OK)
             apply_singly(source, lines, now_us);
     }
+    source->sketch_count = pile.group_count;
     grouper_clear(&pile);
+}
+
+size_t ingest_turn_size(const line_source *source)
+{
+    size_t size = CS_MIN(source->sketch_count * TURN_FOR_A_SKETCH, LONGEST_TURN);
+    return CS_MAX(size, SHORTEST_TURN);
 }
 
 void ingest_common_lines(line_source *source, cs_span *rest)

@@ -16,6 +16,7 @@ typedef struct line_source {
     transport via;
     uint64_t line_number; /* of the last line */
     uint64_t applied;
+    size_t sketch_count; /* in the last flush */
     void (*reject)(struct line_source *source, uint64_t line_number, const cs_error *why);
 } line_source;
 
@@ -29,6 +30,9 @@ void ingest_flush(line_source *source);
 
 /* Likewise, and much quicker, any number of lines off `rest` that are sure to be updates. */
 void ingest_common_lines(line_source *source, cs_span *rest);
+
+/* How many bytes of lines to take from the source before others get their turn. */
+size_t ingest_turn_size(const line_source *source);
 
 /* Counts the source's last line as bad. */
 void ingest_reject(line_source *source, const cs_error *why);

@@ -122,6 +122,7 @@ static void settle(line_session *session, bool wanted)
 {
     committer *commits = &session->conn->self->commits;
     ingest_flush(&session->source);
+    session->conn->turn_size = ingest_turn_size(&session->source);
     uint64_t applied = session->source.applied;
     session->answer_due = wanted || session->storage.status != CS_OK;
     bool waiting =

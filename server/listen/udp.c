@@ -12,7 +12,6 @@ enum {
     DATAGRAMS_AT_ONCE = 64,
     /* More than any datagram, and not a power of two, so that they share no sets in the cache. */
     DATAGRAM_ROOM = 65536 + 1472,
-    BYTES_PER_TURN = 128 << 10,
     CALLS_PER_TURN = 16,
     TURNS_AT_STOP = 1000
 };
@@ -102,9 +101,10 @@ static void take_datagram(udp_port *port, size_t index)
 static bool take_turn(udp_port *port)
 {
     int count = DATAGRAMS_AT_ONCE;
+    size_t turn_size = ingest_turn_size(&port->source);
     size_t size = 0;
-    for (int calls = 0;
-         count == DATAGRAMS_AT_ONCE && calls < CALLS_PER_TURN && size < BYTES_PER_TURN; calls++) {
+    for (int calls = 0; count == DATAGRAMS_AT_ONCE && calls < CALLS_PER_TURN && size < turn_size;
+         calls++) {
         count = recvmmsg(port->fd, port->headers, DATAGRAMS_AT_ONCE, 0, NULL);
         for (int i = 0; i < count; i++) {
             size += port->headers[i].msg_len;

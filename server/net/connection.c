@@ -258,14 +258,15 @@ static void read_in(connection *conn)
     size_t kept = conn->in.size;
     bool large = kept > READ_SIZE;
     char *room = large ? cs_buf_reserve(&conn->in, READ_SIZE) : workspace + kept;
+    size_t wanted = CS_MIN(conn->turn_size, READ_SIZE);
     size_t size = 0;
     cs_error error;
-    wire_result result = room ? wire_read(&conn->line, room, READ_SIZE, &size, &error) : WIRE_OK;
+    wire_result result = room ? wire_read(&conn->line, room, wanted, &size, &error) : WIRE_OK;
     conn->received_bytes += size;
     conn->input_ended = result == WIRE_END;
     if (size > 0)
         conn->active_ms = conn->heard_ms = uv_now(conn->self->loop);
-    if (size > READ_SIZE / 4)
+    if (size > wanted / 4)
         go_to_the_back(conn);
 
     if (large)
@@ -330,6 +331,7 @@ connection *connection_open(node *self, int fd, const endpoint *other)
     conn->poll.data = conn;
     conn->self = self;
     conn->serial = ++opened;
+    conn->turn_size = READ_SIZE;
     conn->line.fd = fd;
     conn->active_ms = conn->heard_ms = conn->waiting_since_ms = uv_now(self->loop);
     endpoint_format(conn->address, other);

@@ -40,6 +40,8 @@ struct connection {
     uint64_t serial;
     bool inbound;
     bool patient; /* a message may take any time to arrive, as long as the connection is not idle */
+    size_t
+        turn_size;  /* the most to read at once; a protocol may lower it, as far as a TLS record */
     cs_error cause; /* of its closing */
     uint64_t sent_bytes;
     uint64_t received_bytes;
