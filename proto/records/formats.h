@@ -18,7 +18,7 @@ extern const row_format format_json_array, format_json_values, format_json_lines
 
 /* The number of a web server's quoted request among the words of this line, or 0 for other lines.
  */
-size_t access_request_word(cs_span line);
+size_t access_request_word(cs_span text);
 
 /* Whether the line is of name=value pairs: several, or fewer if one of them is selected. */
 bool logfmt_resembles(cs_span line, const records_options *options);

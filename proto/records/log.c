@@ -66,7 +66,8 @@ static bool read_field(rows *in, cs_span line, const records_selector *selector,
         *field = (cs_span){0};
         return emit_read_time_first(in->out, line);
     }
-    bool cut = field->data[0] == '"' && scan_for(cs_span_skip(*field, 1), '"') == field->size - 1;
+    cs_span inside = *field;
+    bool cut = scan_accept(&inside, "\"") && scan_for(inside, '"') == inside.size;
     if (cut && selector->number != state->request_word && !(in->to->warned & 1U << WARN_CUT_FIELD))
         report_warning(in->to, WARN_CUT_FIELD, "field %zu, %s, ends inside quotes; %s",
                        selector->number, CS_SHOW(*field), state->advice);

@@ -176,7 +176,7 @@ void unpack_finish(unpacker *state)
 {
     if (!state->head_released)
         release_head(state, NULL);
-    if (state->in_member)
+    if (state->codec && state->in_member)
         report_failure(state->to, CS_INVALID, "the %s data is cut short", state->codec->name);
 }
 
