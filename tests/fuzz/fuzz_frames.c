@@ -4,6 +4,7 @@
  */
 #include "client/inbox.h"
 #include "client/replies.h"
+#include "client/session.h"
 #include "common/base/text.h"
 
 #include <stdlib.h>
