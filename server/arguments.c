@@ -188,7 +188,7 @@ static void complete(options *settings)
     if (settings->nats.urls && settings->nats.subjects.count == 0)
         extend_list(&settings->nats.subjects, ">");
     if (!settings->max_memory)
-        settings->max_memory = machine_memory() / 3;
+        settings->max_memory = machine_memory() / 5 * 2;
     if (!settings->max_buffered)
         settings->max_buffered = machine_memory() / 8;
     if (!settings->max_idempotency_keys)

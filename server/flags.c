@@ -32,6 +32,8 @@ const flag flags[] = {
     {"slots", FLAG_U32, AT(settings.defaults.slots), "N", NULL, "steps in which a window moves", 1},
     {"no-auto-create", FLAG_SWITCH, AT(settings.no_auto_create), NULL, NULL,
      "refuse updates to unknown names"},
+    {"forget-after", FLAG_DURATION, AT(settings.forget_after_ms), "TIME", NULL,
+     "drop a windowed sketch that an update made, once empty for so long"},
 
     {"Peers", FLAG_HEADING},
     {"peer", FLAG_LIST, AT(settings.peers), "HOST:PORT[/GLOB]", NULL,
@@ -81,10 +83,10 @@ const flag flags[] = {
 
     {"Limits", FLAG_HEADING},
     {"max-memory", FLAG_SIZE, AT(settings.max_memory), "SIZE", NULL,
-     "for sketches (a third of the memory available)", 1},
+     "for sketches (two fifths of the memory available)", 1},
     {"max-buffered", FLAG_SIZE, AT(settings.max_buffered), "SIZE", NULL,
      "for input and replies in transit (an eighth of it)", 1},
-    {"max-sketches", FLAG_U64, AT(settings.max_sketches), "N", "10000", "sketches", 1},
+    {"max-sketches", FLAG_U64, AT(settings.max_sketches), "N", "10000000", "sketches", 1},
     {"max-connections", FLAG_U64, AT(settings.max_connections), "N", "4096", "on each port", 1,
      1 << 20},
     {"max-line", FLAG_SIZE, AT(settings.max_line), "SIZE", "64K", "a line or row", 16, 1 << 30},

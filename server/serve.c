@@ -13,7 +13,8 @@
 
 enum {
     SWEEP_MS = 500,
-    SPARE_DESCRIPTORS = 48 /* for the store, the loop, name lookups and refused connections */
+    HEAP_BLOCK_SIZE = 4 << 20, /* so that a query's scratch counters cost no page faults */
+    SPARE_DESCRIPTORS = 48     /* for the store, the loop, name lookups and refused connections */
 };
 
 static const int signal_numbers[] = {SIGTERM, SIGINT, SIGHUP};
@@ -67,8 +68,12 @@ static void on_sweep(uv_timer_t *timer)
 {
     node *self = timer->data;
     connections_sweep(self);
-    if (commit_admit(&self->commits, NULL) == CS_OK)
-        registry_sweep(&self->all.sketches, clock_unix_us());
+    if (commit_admit(&self->commits, NULL) != CS_OK)
+        return;
+    if (registry_sweep(&self->all.sketches, clock_unix_us()))
+        uv_timer_start(timer, on_sweep, 1, SWEEP_MS);
+    else
+        registry_age(&self->all.sketches);
 }
 
 static void on_rolled_back(committer *commits)
@@ -209,6 +214,8 @@ cs_status serve(options *settings, cs_error *error)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a file that may not grow is a full disk like any other */
     mallopt(M_ARENA_MAX, 1);  /* the few threads would each reserve 64 MiB of address space */
+    mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_SIZE);
+    mallopt(M_TRIM_THRESHOLD, 2 * HEAP_BLOCK_SIZE);
     fit_descriptors(settings);
 
     service run = {.self = {.settings = settings,

@@ -9,7 +9,7 @@ trap 'rm -rf "$out"' EXIT
 
 compile() {
     # xxHash is one header for every architecture, which the host's copy can supply.
-    aarch64-linux-gnu-gcc -std=gnu11 -O2 -Wall -Wextra -Werror -D_GNU_SOURCE \
+    aarch64-linux-gnu-gcc -std=gnu11 -O2 -Wall -Wextra -Werror -D_GNU_SOURCE -DSKETCHD_VERSION='""' \
         -I. -Icommon/include -idirafter "$(pkg-config --variable=includedir libxxhash)" "$@"
 }
 

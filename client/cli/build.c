@@ -3,7 +3,7 @@
 #include "client/cli/files.h"
 #include "client/cli/local.h"
 #include "common/base/text.h"
-#include "common/replica/file.h"
+#include "common/replica/merge.h"
 #include "io/clock.h"
 
 #include <errno.h>
@@ -41,7 +41,7 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
     cs_shape shape = {.params = cs_params_default()};
     cs_status status = option_shape(call, &body, error);
     if (status == CS_OK)
-        status = blame_call(call, answer_read_shape(cs_buf_span(&body), &shape, error));
+        status = blame_call(call, answer_read_shape(cs_buf_span(&body), &shape, NULL, error));
     if (status == CS_OK)
         cs_parts_create(&sketch->parts, &shape, clock_unix_us());
     cs_buf_free(&body);
@@ -53,7 +53,7 @@ static cs_status save(local_sketch *sketch, const char *path, cs_error *error)
     cs_buf file = {0};
     uint64_t now_ms = clock_unix_us() / 1000;
     cs_parts_expire(&sketch->parts, now_ms);
-    cs_status status = cs_file_put(&file, &sketch->parts, now_ms, error);
+    cs_status status = cs_file_put(&file, &sketch->parts, now_ms, CS_FORMAT_2, error);
     if (status == CS_OK)
         status = file_write(path, cs_buf_span(&file), error);
     cs_buf_free(&file);

@@ -1,7 +1,7 @@
 #include "client/cli/local.h"
 
 #include "client/cli/files.h"
-#include "common/replica/file.h"
+#include "common/replica/merge.h"
 
 void local_start(local_sketch *sketch, const char *name)
 {

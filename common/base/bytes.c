@@ -5,6 +5,10 @@
 #include <stdlib.h>
 
 enum {
+    LONGEST_VARINT = 10
+};
+
+enum {
     FIRST_CAPACITY = 256
 };
 
@@ -70,6 +74,22 @@ void cs_buf_put_u32(cs_buf *buf, uint32_t value)
 void cs_buf_put_u64(cs_buf *buf, uint64_t value)
 {
     cs_buf_put(buf, &value, sizeof value);
+}
+
+void cs_buf_put_varint(cs_buf *buf, uint64_t value)
+{
+    char *room = cs_buf_reserve(buf, LONGEST_VARINT);
+    if (!room)
+        return;
+    for (; value >= 0x80; value >>= 7)
+        *room++ = (char)(value | 0x80);
+    *room++ = (char)value;
+    buf->size = (size_t)(room - buf->data);
+}
+
+void cs_buf_put_signed(cs_buf *buf, int64_t value)
+{
+    cs_buf_put_varint(buf, (uint64_t)value << 1 ^ (uint64_t)(value >> 63));
 }
 
 void cs_buf_put_string(cs_buf *buf, cs_span text)
@@ -166,6 +186,27 @@ uint64_t cs_read_u64(cs_reader *reader)
     uint64_t value;
     cs_read_into(reader, &value, sizeof value);
     return value;
+}
+
+uint64_t cs_read_varint(cs_reader *reader)
+{
+    uint64_t value = 0;
+    for (size_t i = 0; !reader->failed && i < CS_MIN(reader->rest.size, LONGEST_VARINT); i++) {
+        uint8_t byte = (uint8_t)reader->rest.data[i];
+        value |= (uint64_t)(byte & 0x7F) << 7 * i;
+        if (byte < (i + 1 < LONGEST_VARINT ? 0x80 : 2)) {
+            reader->rest = cs_span_skip(reader->rest, i + 1);
+            return value;
+        }
+    }
+    reader->failed = true;
+    return 0;
+}
+
+int64_t cs_read_signed(cs_reader *reader)
+{
+    uint64_t value = cs_read_varint(reader);
+    return (int64_t)(value >> 1 ^ (0 - (value & 1)));
 }
 
 cs_span cs_read_string(cs_reader *reader)

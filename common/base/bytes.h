@@ -28,6 +28,28 @@ static inline uint64_t cs_magnitude(int64_t value)
     return value < 0 ? 0 - (uint64_t)value : (uint64_t)value;
 }
 
+static inline uint64_t cs_saturating_sum(uint64_t a, uint64_t b)
+{
+    return a + b < a ? UINT64_MAX : a + b;
+}
+
+static inline uint64_t cs_saturating_product(uint64_t a, uint64_t b)
+{
+    uint64_t product;
+    return __builtin_mul_overflow(a, b, &product) ? UINT64_MAX : product;
+}
+
+/* Modulo 2^64. */
+static inline int64_t cs_wrapping_sum(int64_t a, int64_t b)
+{
+    return (int64_t)((uint64_t)a + (uint64_t)b);
+}
+
+static inline int64_t cs_wrapping_product(int64_t a, int64_t b)
+{
+    return (int64_t)((uint64_t)a * (uint64_t)b);
+}
+
 static inline uint64_t cs_load_word(const char *bytes)
 {
     uint64_t word;
@@ -98,6 +120,11 @@ void cs_buf_put_u16(cs_buf *buf, uint16_t value);
 void cs_buf_put_u32(cs_buf *buf, uint32_t value);
 void cs_buf_put_u64(cs_buf *buf, uint64_t value);
 
+/* Seven bits to a byte, lowest first; the high bit says that more follow. A signed value v goes as
+ * 2v, or as -2v - 1 if it is negative. */
+void cs_buf_put_varint(cs_buf *buf, uint64_t value);
+void cs_buf_put_signed(cs_buf *buf, int64_t value);
+
 /* A u16 size, then the bytes. Fails the buffer if there are more than 65535. */
 void cs_buf_put_string(cs_buf *buf, cs_span text);
 
@@ -133,6 +160,8 @@ uint8_t cs_read_u8(cs_reader *reader);
 uint16_t cs_read_u16(cs_reader *reader);
 uint32_t cs_read_u32(cs_reader *reader);
 uint64_t cs_read_u64(cs_reader *reader);
+uint64_t cs_read_varint(cs_reader *reader);
+int64_t cs_read_signed(cs_reader *reader);
 cs_span cs_read_string(cs_reader *reader);
 
 /* Whether the input was read exactly to its end. */

@@ -7,7 +7,7 @@
  */
 #include "common/estimate/confidence.h"
 
-#include "common/estimate/estimate.h"
+#include "common/base/error.h"
 
 #include <math.h>
 

@@ -9,6 +9,9 @@
 /* The most medians that one interval rests on. */
 #define CS_MAX_MEDIANS 3
 
+/* CS_INVALID unless it lies strictly between 0 and 1. Estimators take only such values. */
+cs_status cs_confidence_check(double confidence, cs_error *error);
+
 /*
  * The e for which `medians` estimates, each a median of rows whose mean squared error is at most
  * 2 S^2 / width, are all within e S of their truths with this confidence. For F2, S is F2.

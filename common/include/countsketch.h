@@ -132,6 +132,71 @@ typedef struct cs_comparison {
 CS_API cs_status cs_sketch_compare(const cs_sketch *a, const cs_sketch *b, double confidence,
                                    cs_comparison *comparison, cs_error *error);
 
+/*
+ * The functions above read the counters alone, as the paper does. Those below also use the exact
+ * counts that a sketch keeps of its heaviest keys, and give far narrower intervals.
+ */
+
+typedef enum cs_bound {
+    CS_PROBABLE = 0, /* the interval holds with the confidence asked for */
+    CS_CERTAIN = 1,  /* it always holds */
+    CS_EXACT = 2     /* the estimate is the truth */
+} cs_bound;
+
+typedef struct cs_answer {
+    cs_estimate value;
+    cs_bound bound;
+} cs_answer;
+
+typedef struct cs_skew {
+    cs_answer f2;
+    cs_estimate total;     /* of all deltas; its estimate is NaN where that is unknown */
+    double effective_keys; /* total^2 / F2; NaN where unknown, and after a negative delta */
+} cs_skew;
+
+CS_API cs_status cs_sketch_f2_v2(const cs_sketch *sketch, double confidence, cs_skew *skew,
+                                 cs_error *error);
+
+CS_API cs_status cs_sketch_count_v2(const cs_sketch *sketch, const void *key, size_t key_size,
+                                    double confidence, cs_answer *count, cs_error *error);
+
+typedef struct cs_key_answer {
+    const char *key; /* not NUL-terminated */
+    size_t key_size;
+    cs_answer count;
+} cs_key_answer;
+
+typedef struct cs_ranking {
+    size_t count;          /* of the keys listed */
+    double others_at_most; /* no other key's count is larger in absolute value; may be infinite */
+    int complete;          /* no key left out can be larger than one listed */
+} cs_ranking;
+
+/* Writes up to `capacity` keys, as cs_sketch_top does. */
+CS_API cs_status cs_sketch_top_v2(const cs_sketch *sketch, double confidence, cs_key_answer *top,
+                                  size_t capacity, cs_ranking *ranking, cs_error *error);
+
+typedef struct cs_contrast {
+    cs_answer inner_product;
+    cs_answer distance;
+    cs_answer cosine;
+} cs_contrast;
+
+CS_API cs_status cs_sketch_compare_v2(const cs_sketch *a, const cs_sketch *b, double confidence,
+                                      cs_contrast *contrast, cs_error *error);
+
+/* Makes the bytes of a sketch file, which sketchd and sketchctl read. The caller frees `*bytes`.
+ * Merging two files adds them up, even if they were saved from one sketch. */
+CS_API cs_status cs_sketch_save(const cs_sketch *sketch, void **bytes, size_t *size,
+                                cs_error *error);
+
+/* A new sketch from the bytes of a sketch file of any release: the sum of all that it holds. */
+CS_API cs_status cs_sketch_load(const void *bytes, size_t size, cs_sketch **sketch,
+                                cs_error *error);
+
+/* The release of the library in use, such as "1.1.0". */
+CS_API const char *cs_version(void);
+
 /* The name of the batch kernel in use. The environment variable SKETCHD_KERNEL forces one. */
 CS_API const char *cs_kernel_name(void);
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/random.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -9,29 +10,38 @@
 static const char magic[8] = {'\x89', 'S', 'K', 'E', 'T', 'C', 'H', '\n'};
 
 enum {
-    VERSION = 1,
     SIZE_OFFSET = sizeof magic + sizeof(uint32_t),
     HEAD_SIZE = SIZE_OFFSET + sizeof(uint64_t),
     CHECKSUM_SIZE = sizeof(uint64_t),
     SMALLEST_PART_SIZE = 69
 };
 
-cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_error *error)
+static size_t begin_file(cs_buf *out, cs_format format, const cs_shape *shape, uint64_t now_ms,
+                         uint32_t parts)
 {
     size_t start = out->size;
     cs_buf_put(out, magic, sizeof magic);
-    cs_buf_put_u32(out, VERSION);
+    cs_buf_put_u32(out, format);
     cs_buf_put_u64(out, 0);
-    cs_shape_put(out, &parts->metadata.shape);
+    cs_shape_put(out, shape);
     cs_buf_put_u64(out, now_ms);
-    cs_buf_put_u32(out, (uint32_t)cs_parts_usage(parts).parts);
-    for (cs_walk walk = {0}; cs_parts_next(parts, &walk);) {
-        const cs_blob *encoded = cs_part_encode(walk.part);
-        if (!encoded)
-            return cs_fail_memory(error);
+    cs_buf_put_u32(out, parts);
+    return start;
+}
+
+/* Takes over a share of the blob, which is NULL if memory ran out. */
+static void put_part(cs_buf *out, cs_blob *encoded)
+{
+    out->failed |= !encoded;
+    if (encoded) {
         cs_buf_put_u64(out, encoded->size);
         cs_buf_put(out, encoded->data, encoded->size);
     }
+    cs_blob_release(encoded);
+}
+
+static cs_status end_file(cs_buf *out, size_t start, cs_error *error)
+{
     if (!out->failed) {
         uint64_t size = out->size - start + CHECKSUM_SIZE;
         memcpy(out->data + start + SIZE_OFFSET, &size, sizeof size);
@@ -40,8 +50,38 @@ cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_error *e
     return out->failed ? cs_fail_memory(error) : CS_OK;
 }
 
+cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_format format,
+                      cs_error *error)
+{
+    size_t start = begin_file(out, format, &parts->metadata.shape, now_ms, parts->sums.parts);
+    for (cs_walk walk = {0}; !out->failed && cs_parts_next(parts, &walk);)
+        put_part(out, cs_parts_encode_as(parts, walk.part, format));
+    return end_file(out, start, error);
+}
+
+/* Each save is a part of its own, so that two files of the same updates merge to their sum. */
+cs_status cs_sketch_save(const cs_sketch *sketch, void **bytes, size_t *size, cs_error *error)
+{
+    uint64_t random[4];
+    if (getentropy(random, sizeof random) != 0)
+        return cs_fail(error, CS_UNSUPPORTED, "the system gives no random bytes");
+    cs_part_header header = {.id = {random[0], random[1]}, .writer = random[2], .born_us = 1};
+    cs_header_advance(&header, 1, random[3]);
+    cs_buf out = {0};
+    begin_file(&out, CS_FORMAT_2, &(cs_shape){.params = sketch->params}, 0, 1);
+    put_part(&out, cs_encode(&header, sketch, CS_FORMAT_2));
+    cs_status status = end_file(&out, 0, error);
+    if (status != CS_OK) {
+        cs_buf_free(&out);
+        return status;
+    }
+    *bytes = out.data;
+    *size = out.size;
+    return CS_OK;
+}
+
 /* Checks the envelope, and leaves the reader over what it holds. */
-static cs_status unwrap(cs_span bytes, cs_reader *reader, cs_error *error)
+static cs_status unwrap(cs_span bytes, cs_reader *reader, cs_format *format, cs_error *error)
 {
     if (bytes.size == 0 || memcmp(bytes.data, magic, CS_MIN(bytes.size, sizeof magic)) != 0)
         return cs_fail(error, CS_CORRUPT, "not a sketch file");
@@ -52,10 +92,10 @@ static cs_status unwrap(cs_span bytes, cs_reader *reader, cs_error *error)
     *reader = (cs_reader){.rest = cs_span_skip(bytes, sizeof magic)};
     uint32_t version = cs_read_u32(reader);
     uint64_t size = cs_read_u64(reader);
-    if (version != VERSION)
+    if (version != CS_FORMAT_1 && version != CS_FORMAT_2)
         return cs_fail(error, CS_UNSUPPORTED,
-                       "the sketch file has format version %u; this release reads version %d",
-                       version, VERSION);
+                       "the sketch file has format version %u; this release reads versions 1 and 2",
+                       version);
     if (size != bytes.size)
         return cs_fail(error, CS_CORRUPT, "the sketch file is %s: %zu bytes, not %" PRIu64,
                        size > bytes.size ? "truncated" : "altered", bytes.size, size);
@@ -65,10 +105,11 @@ static cs_status unwrap(cs_span bytes, cs_reader *reader, cs_error *error)
     if (checksum != XXH3_64bits(bytes.data, bytes.size - CHECKSUM_SIZE))
         return cs_fail(error, CS_CORRUPT, "the sketch file is altered: its checksum is wrong");
     reader->rest.size -= CHECKSUM_SIZE;
+    *format = (cs_format)version;
     return CS_OK;
 }
 
-static cs_status read_encodeds(cs_reader *reader, cs_file *file, cs_error *error)
+static cs_status read_encodeds(cs_reader *reader, cs_format format, cs_file *file, cs_error *error)
 {
     for (size_t i = 0; i < file->count; i++) {
         cs_encoded *encoded = &file->encodings[i];
@@ -76,6 +117,8 @@ static cs_status read_encodeds(cs_reader *reader, cs_file *file, cs_error *error
         cs_status status = cs_encoded_read(bytes, &file->shape, encoded, error);
         if (status != CS_OK)
             return status;
+        if (encoded->format != format)
+            return cs_fail(error, CS_CORRUPT, "a part is not in the format of its file");
         if (i > 0 && cs_header_compare(&encoded[-1].header, &encoded->header) >= 0)
             return cs_fail(error, CS_CORRUPT, "the sketch file's parts are out of order");
     }
@@ -87,7 +130,8 @@ cs_status cs_file_read(cs_span bytes, cs_file *file, cs_error *error)
 {
     *file = (cs_file){0};
     cs_reader reader;
-    cs_status status = unwrap(bytes, &reader, error);
+    cs_format format;
+    cs_status status = unwrap(bytes, &reader, &format, error);
     if (status != CS_OK)
         return status;
     file->shape = cs_shape_read(&reader);
@@ -97,7 +141,7 @@ cs_status cs_file_read(cs_span bytes, cs_file *file, cs_error *error)
         return cs_fail(error, CS_CORRUPT, "the sketch file's parameters are malformed");
 
     file->encodings = calloc(file->count + 1, sizeof *file->encodings);
-    status = file->encodings ? read_encodeds(&reader, file, error) : cs_fail_memory(error);
+    status = file->encodings ? read_encodeds(&reader, format, file, error) : cs_fail_memory(error);
     if (status != CS_OK)
         cs_file_free(file);
     return status;
@@ -109,16 +153,39 @@ void cs_file_free(cs_file *file)
     *file = (cs_file){0};
 }
 
-cs_status cs_file_load(cs_span bytes, cs_parts *parts, uint64_t *time_ms, cs_error *error)
+static cs_status add_parts(const cs_file *file, cs_sketch *sum, cs_error *error)
+{
+    cs_status status = CS_OK;
+    for (size_t i = 0; status == CS_OK && i < file->count; i++) {
+        cs_sketch *part = cs_decode(&file->encodings[i], &file->shape.params);
+        status = part ? cs_sketch_merge(sum, part, 1, error) : cs_fail_memory(error);
+        cs_sketch_free(part);
+    }
+    if (status == CS_OVERFLOW)
+        return cs_fail(error, status, "the sum of the file's parts overflows a counter");
+    return status;
+}
+
+cs_status cs_file_sum(const cs_file *file, const cs_params *params, cs_sketch **sum,
+                      cs_error *error)
+{
+    *sum = cs_sketch_start(params);
+    return *sum ? add_parts(file, *sum, error) : cs_fail_memory(error);
+}
+
+cs_status cs_sketch_load(const void *bytes, size_t size, cs_sketch **sketch, cs_error *error)
 {
     cs_file file;
-    cs_status status = cs_file_read(bytes, &file, error);
-    if (status != CS_OK)
-        return status;
-    cs_merged merged;
-    *time_ms = file.time_ms;
-    cs_parts_create(parts, &file.shape, 0);
-    status = cs_merge_file(parts, &file, file.time_ms, &merged, error);
+    cs_sketch *made = NULL;
+    cs_status status = cs_file_read((cs_span){bytes, size}, &file, error);
+    if (status == CS_OK)
+        status = cs_sketch_new(&file.shape.params, &made, error);
+    if (status == CS_OK)
+        status = add_parts(&file, made, error);
+    if (status == CS_OK)
+        *sketch = made;
+    else
+        cs_sketch_free(made);
     cs_file_free(&file);
     return status;
 }

@@ -7,17 +7,28 @@
 #ifndef COMMON_REPLICA_FILE_H
 #define COMMON_REPLICA_FILE_H
 
-#include "common/replica/merge.h"
+#include "common/replica/parts.h"
+
+/* The contents of a sketch file. */
+typedef struct cs_file {
+    cs_shape shape;
+    uint64_t time_ms;      /* of the export: "now" for queries on the file */
+    cs_encoded *encodings; /* in order of slot and id, without repeats */
+    size_t count;
+} cs_file;
 
 /* Appends the file of a sketch that exists. */
-cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_error *error);
+cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_format format,
+                      cs_error *error);
 
 /* Checks all of a file: CS_CORRUPT says whether it is truncated, altered or no sketch file at all,
  * and CS_UNSUPPORTED names a newer version. The result points into `bytes`. */
 cs_status cs_file_read(cs_span bytes, cs_file *file, cs_error *error);
 void cs_file_free(cs_file *file);
 
-/* Fills freshly initialised `parts` from a file, to be queried as of `time_ms`. */
-cs_status cs_file_load(cs_span bytes, cs_parts *parts, uint64_t *time_ms, cs_error *error);
+/* A new sketch with the sum of all the file's parts, shrunk to these parameters. Free it in any
+ * case. */
+cs_status cs_file_sum(const cs_file *file, const cs_params *params, cs_sketch **sum,
+                      cs_error *error);
 
 #endif

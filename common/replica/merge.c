@@ -1,7 +1,6 @@
 #include "common/replica/merge.h"
 
 #include "common/replica/view.h"
-#include "common/sketch/packed.h"
 
 #include <stdlib.h>
 
@@ -47,18 +46,19 @@ cs_status cs_merge_metadata(cs_parts *parts, const cs_metadata *theirs, cs_sende
     return CS_OK;
 }
 
-static cs_verdict compare_versions(const cs_part *held, const cs_part_header *offered)
+static cs_verdict compare_versions(const cs_part *held, const cs_part_header *offered, bool better)
 {
     if (!held)
         return CS_WANTED;
     if (cs_headers_fork(&held->header, offered))
         return CS_FORKED;
     if (offered->version == held->header.version)
-        return CS_HELD;
+        return better && !held->has_head ? CS_WANTED : CS_HELD;
     return offered->version > held->header.version ? CS_WANTED : CS_BEHIND;
 }
 
-cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, uint64_t now_ms)
+cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, bool has_head,
+                          uint64_t now_ms)
 {
     const cs_metadata *metadata = &parts->metadata;
     if (!cs_metadata_exists(metadata) || header->born_us <= metadata->marks.reset_us)
@@ -67,9 +67,10 @@ cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, uint64_
         return CS_EXPIRED;
 
     cs_part *held = cs_parts_find(parts, header);
-    cs_verdict verdict = compare_versions(held, header);
     cs_writer *writer = parts->writer;
     bool own = header->writer == cs_parts_writer(parts, writer->id);
+    cs_verdict verdict =
+        compare_versions(held, header, has_head && !own && metadata->shape.params.top > 0);
     if (own && (verdict == CS_WANTED || verdict == CS_FORKED) && writer->observe)
         writer->observe(parts, CS_PART_CONTESTED, held, NULL);
     return verdict;
@@ -82,20 +83,19 @@ static cs_status adapt(const cs_parts *parts, const cs_encoded *encoded,
 {
     const cs_shape *own = &parts->metadata.shape;
     cs_status status =
-        cs_encoded_convert(encoded, header, &shape->params, &own->params, blob, error);
+        cs_encoded_convert(encoded, header, &shape->params, &own->params, CS_FORMAT_2, blob, error);
     if (status != CS_OK)
         return status;
     if (cs_params_cells(&shape->params) != cs_params_cells(&own->params))
         return cs_encoded_read(cs_blob_span(*blob), own, adapted, error);
-    *adapted = cs_encoded_of(*blob);
-    adapted->bound = encoded->bound;
+    *adapted = cs_encoded_of(*blob, encoded->bound);
     return CS_OK;
 }
 
 cs_status cs_merge_part(cs_parts *parts, const cs_encoded *encoded, const cs_shape *shape,
                         uint64_t now_ms, cs_verdict *verdict, cs_error *error)
 {
-    *verdict = cs_merge_judge(parts, &encoded->header, now_ms);
+    *verdict = cs_merge_judge(parts, &encoded->header, !encoded->totals.floor_unknown, now_ms);
     if (*verdict != CS_WANTED)
         return CS_OK;
     cs_blob *blob = NULL;
@@ -131,7 +131,7 @@ static cs_status plan_part(cs_parts *parts, const cs_file *file, const cs_encode
                            uint64_t now_ms, plan *ready, cs_error *error)
 {
     cs_part_header header = past_mark(encoded->header, parts->metadata.marks.reset_us);
-    cs_verdict verdict = cs_merge_judge(parts, &header, now_ms);
+    cs_verdict verdict = cs_merge_judge(parts, &header, !encoded->totals.floor_unknown, now_ms);
     if (verdict == CS_FORKED)
         return cs_fail(error, CS_CONFLICT,
                        "a part has forked: the file and the sketch hold different histories of "
@@ -168,33 +168,56 @@ cs_status cs_merge_file(cs_parts *parts, const cs_file *file, uint64_t now_ms, c
     return status;
 }
 
-static cs_status sum_file(const cs_file *file, cs_sketch *sum, cs_error *error)
-{
-    for (size_t i = 0; i < file->count; i++)
-        if (!cs_packed_add(sum, file->encodings[i].counters, &file->shape.params))
-            return cs_fail(error, CS_OVERFLOW, "the sum of the file's parts overflows a counter");
-    cs_sketch_measure(sum);
-    for (size_t i = 0; i < file->count; i++)
-        cs_encoded_nominate(&file->encodings[i], sum);
-    return CS_OK;
-}
-
 cs_status cs_merge_weighted(cs_parts *parts, const cs_file *file, int64_t weight, uint64_t now_us,
                             cs_error *error)
 {
-    const cs_params *params = &parts->metadata.shape.params;
-    uint64_t updates = 0;
+    cs_timed_change now = {now_us / 1000, {.weight = weight}};
     for (size_t i = 0; i < file->count; i++)
-        updates += file->encodings[i].header.updates;
-
+        now.change.updates += file->encodings[i].header.updates;
     cs_sketch *sum = NULL;
-    cs_status status = cs_params_check_shrink(&file->shape.params, params, error);
+    cs_status status = cs_params_check_shrink(&file->shape.params, cs_parts_params(parts), error);
     if (status == CS_OK)
-        status = cs_sketch_new(params, &sum, error);
+        status = cs_file_sum(file, cs_parts_params(parts), &sum, error);
+    now.change.sketch = sum;
     if (status == CS_OK)
-        status = sum_file(file, sum, error);
-    if (status == CS_OK)
-        status = cs_parts_add(parts, sum, weight, updates, now_us, error);
+        status = cs_parts_write(parts, &now, 1, now_us, error);
     cs_sketch_free(sum);
+    return status;
+}
+
+cs_status cs_merge_slots(cs_parts *parts, const cs_file *file, uint64_t now_us, cs_error *error)
+{
+    cs_timed_change *changes = calloc(file->count + 1, sizeof *changes);
+    if (!changes)
+        return cs_fail_memory(error);
+    cs_status status = cs_shape_check_merge(&file->shape, &parts->metadata.shape, true, error);
+    for (size_t i = 0; status == CS_OK && i < file->count; i++) {
+        const cs_encoded *part = &file->encodings[i];
+        changes[i] = (cs_timed_change){part->header.slot_ms,
+                                       {.sketch = cs_decode(part, &file->shape.params),
+                                        .weight = 1,
+                                        .updates = part->header.updates}};
+        if (!changes[i].change.sketch)
+            status = cs_fail_memory(error);
+    }
+    if (status == CS_OK)
+        status = cs_parts_write(parts, changes, file->count, now_us, error);
+    for (size_t i = 0; i < file->count; i++)
+        cs_sketch_free((cs_sketch *)changes[i].change.sketch);
+    free(changes);
+    return status;
+}
+
+cs_status cs_file_load(cs_span bytes, cs_parts *parts, uint64_t *time_ms, cs_error *error)
+{
+    cs_file file;
+    cs_status status = cs_file_read(bytes, &file, error);
+    if (status != CS_OK)
+        return status;
+    cs_merged merged;
+    *time_ms = file.time_ms;
+    cs_parts_create(parts, &file.shape, 0);
+    status = cs_merge_file(parts, &file, file.time_ms, &merged, error);
+    cs_file_free(&file);
     return status;
 }

@@ -2,6 +2,7 @@
 #ifndef COMMON_REPLICA_MERGE_H
 #define COMMON_REPLICA_MERGE_H
 
+#include "common/replica/file.h"
 #include "common/replica/update.h"
 
 typedef enum cs_sender {
@@ -27,20 +28,14 @@ typedef enum cs_verdict {
 } cs_verdict;
 
 /* What to do about a part of a sketch whose metadata has been merged. Tells the observer if the
- * header shows that an own part has a second writer. */
-cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, uint64_t now_ms);
+ * header shows that an own part has a second writer. A version that is here without its head is
+ * wanted with it. */
+cs_verdict cs_merge_judge(cs_parts *parts, const cs_part_header *header, bool has_head,
+                          uint64_t now_ms);
 
 /* Merges one part from a link, shrinking it from the sender's shape if it is wanted. */
 cs_status cs_merge_part(cs_parts *parts, const cs_encoded *encoded, const cs_shape *shape,
                         uint64_t now_ms, cs_verdict *verdict, cs_error *error);
-
-/* The contents of a sketch file. */
-typedef struct cs_file {
-    cs_shape shape;
-    uint64_t time_ms;      /* of the export: "now" for queries on the file */
-    cs_encoded *encodings; /* in order of slot and id, without repeats */
-    size_t count;
-} cs_file;
 
 typedef struct cs_merged {
     size_t taken;
@@ -56,5 +51,11 @@ cs_status cs_merge_file(cs_parts *parts, const cs_file *file, uint64_t now_ms, c
 /* Adds `weight` times the sum of the file's parts to the own part. */
 cs_status cs_merge_weighted(cs_parts *parts, const cs_file *file, int64_t weight, uint64_t now_us,
                             cs_error *error);
+
+/* Adds each of the file's parts to the own part of its slot, or else none of them. */
+cs_status cs_merge_slots(cs_parts *parts, const cs_file *file, uint64_t now_us, cs_error *error);
+
+/* Fills freshly initialised `parts` from a file, to be queried as of `time_ms`. */
+cs_status cs_file_load(cs_span bytes, cs_parts *parts, uint64_t *time_ms, cs_error *error);
 
 #endif

@@ -45,6 +45,11 @@ cs_status cs_shape_check_merge(const cs_shape *from, const cs_shape *to, bool ma
     return cs_params_check_shrink(&from->params, &to->params, error);
 }
 
+bool cs_shape_equal(const cs_shape *a, const cs_shape *b)
+{
+    return cs_shape_check_merge(a, b, false, NULL) == CS_OK && a->params.top == b->params.top;
+}
+
 uint64_t cs_shape_slot_ms(const cs_shape *shape)
 {
     return shape->window_ms ? shape->window_ms / shape->slots : 0;

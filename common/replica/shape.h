@@ -2,7 +2,7 @@
 #ifndef COMMON_REPLICA_SHAPE_H
 #define COMMON_REPLICA_SHAPE_H
 
-#include "common/sketch/sketch.h"
+#include "common/sketch/params.h"
 
 enum {
     CS_DEFAULT_SLOTS = 10,
@@ -23,7 +23,14 @@ typedef struct cs_period {
 
 #define CS_ALL_TIME ((cs_period){0, UINT64_MAX})
 
+static inline bool cs_period_equal(cs_period a, cs_period b)
+{
+    return a.from_ms == b.from_ms && a.to_ms == b.to_ms;
+}
+
 cs_status cs_shape_check(const cs_shape *shape, cs_error *error);
+
+bool cs_shape_equal(const cs_shape *a, const cs_shape *b);
 
 /* CS_CONFLICT, naming the difference, unless parts of shape `from` belong in a sketch of shape
  * `to`: as they are or, with `may_shrink`, after shrinking. `top` does not matter. */

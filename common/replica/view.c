@@ -1,37 +1,38 @@
 /*
- * Tables are added modulo 2^64, which is exact whenever the true sum fits. The parts' bounds nearly
- * always show that it does; only when they do not is it worked out in 128 bits.
+ * Counters are added modulo 2^64, which is exact whenever the true sum fits. The parts' bounds
+ * nearly always show that it does; only when they do not is it worked out in 128 bits.
  */
 #include "common/replica/view.h"
 
-#include "common/sketch/packed.h"
-
-#include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 
-cs_status cs_parts_period(const cs_parts *parts, uint64_t now_ms, uint64_t last_ms, uint64_t ago_ms,
-                          cs_period *period, cs_error *error)
-{
-    const cs_shape *shape = &parts->metadata.shape;
-    *period = CS_ALL_TIME;
-    if (shape->window_ms == 0 && (last_ms || ago_ms))
-        return cs_fail(error, CS_INVALID, "last and ago need a sketch with a window");
-    if (shape->window_ms == 0)
-        return CS_OK;
-    if (ago_ms >= shape->window_ms || ago_ms >= now_ms)
-        return cs_fail(error, CS_INVALID, "ago reaches back past the window of %" PRIu64 "ms",
-                       shape->window_ms);
+/* The estimators that a view keeps: without the head, with all of it, and with its surer members.
+ */
+enum {
+    PLAIN,
+    GENEROUS,
+    STRICT,
+    KINDS
+};
 
-    uint64_t end_ms = now_ms - ago_ms;
-    uint64_t start_ms = last_ms && last_ms < end_ms ? end_ms - last_ms : 0;
-    uint64_t latest_ms = cs_shape_slot_at(shape, ago_ms ? end_ms - 1 : end_ms);
-    if (ago_ms == 0 && parts->slot_count > 0)
-        latest_ms = CS_MAX(latest_ms, parts->slots[parts->slot_count - 1].start_ms);
-    uint64_t oldest_ms = cs_shape_oldest_slot(shape, now_ms);
-    period->from_ms = cs_shape_slot_at(shape, CS_MAX(start_ms, oldest_ms));
-    period->to_ms = latest_ms + cs_shape_slot_ms(shape);
-    return CS_OK;
-}
+typedef struct kept_estimator {
+    cs_estimator estimator;
+    double tolerance; /* that it was opened with; 0 before that */
+    bool counts;      /* it still has its counters, which F2 does not need again */
+} kept_estimator;
+
+struct cs_view {
+    cs_parts *parts;
+    cs_period period;
+    size_t openings;
+
+    cs_counters *counters;
+    cs_head head;
+    cs_head candidates;
+    bool has_head, has_candidates;
+    kept_estimator kept[KINDS];
+};
 
 static bool covers(cs_period period, uint64_t slot_ms)
 {
@@ -48,32 +49,47 @@ static bool next_within(const cs_parts *parts, cs_period period, cs_walk *walk)
 
 static unsigned __int128 bound_within(const cs_parts *parts, cs_period period)
 {
+    if (parts->sums.bound <= INT64_MAX / 4)
+        return parts->sums.bound;
     unsigned __int128 bound = 0;
     for (cs_walk walk = {0}; next_within(parts, period, &walk);)
-        bound += cs_part_bound(walk.part);
+        bound += walk.part->bound;
     return bound;
 }
 
-static void add_packed_exactly(__int128 *sums, size_t cells, cs_span packed, int sign)
+uint64_t cs_parts_updates(const cs_parts *parts, cs_period period)
 {
-    cs_packed_cursor cursor = {.reader = {.rest = packed}, .cells = cells};
-    size_t index;
-    int64_t value;
-    while (cs_packed_next(&cursor, &index, &value))
-        sums[index] += (__int128)sign * value;
+    uint64_t updates = 0;
+    for (cs_walk walk = {0}; next_within(parts, period, &walk);)
+        updates += walk.part->header.updates;
+    return updates;
 }
 
-static void add_part_exactly(__int128 *sums, size_t cells, const cs_part *part, int sign)
+/* Sums in 128 bits, taken through counters that hold one part at a time. */
+typedef struct exact_sum {
+    __int128 *sums;
+    cs_counters *part;
+} exact_sum;
+
+static void absorb(const exact_sum *exact, int sign)
 {
-    if (!part->open) {
-        add_packed_exactly(sums, cells, cs_encoded_of(part->encoded).counters, sign);
-        return;
+    for (size_t i = 0; i < cs_params_cells(&exact->part->params); i++) {
+        exact->sums[i] += (__int128)sign * exact->part->wide[i];
+        exact->part->wide[i] = 0;
     }
-    for (size_t i = 0; i < cells; i++)
-        sums[i] += (__int128)sign * part->open->counters[i];
 }
 
-static cs_status check_sum(const cs_parts *parts, cs_period period, const cs_encoded *encodings,
+static cs_status add_exactly(cs_parts *parts, const exact_sum *exact, cs_part *part, int sign,
+                             cs_error *error)
+{
+    cs_status status =
+        cs_part_add_to(part, cs_parts_params(parts), (cs_sums){.counters = exact->part}, 1, error);
+    cs_parts_recount(parts, part);
+    absorb(exact, sign);
+    return status;
+}
+
+static cs_status check_sum(cs_parts *parts, cs_period period, const cs_encoded *encodings,
                            size_t count, cs_error *error)
 {
     unsigned __int128 bound = bound_within(parts, period);
@@ -82,176 +98,200 @@ static cs_status check_sum(const cs_parts *parts, cs_period period, const cs_enc
     if (bound <= INT64_MAX)
         return CS_OK;
 
-    size_t cells = cs_params_cells(&parts->metadata.shape.params);
-    __int128 *sums = calloc(cells, sizeof *sums);
-    if (!sums)
-        return cs_fail_memory(error);
-    for (cs_walk walk = {0}; next_within(parts, period, &walk);)
-        add_part_exactly(sums, cells, walk.part, 1);
-    for (size_t i = 0; i < count; i++) {
-        const cs_part *replaced = cs_parts_find(parts, &encodings[i].header);
+    size_t cells = cs_params_cells(cs_parts_params(parts));
+    exact_sum exact = {calloc(cells, sizeof(__int128)),
+                       cs_counters_scratch(cs_parts_params(parts))};
+    cs_status status = exact.sums && exact.part ? CS_OK : cs_fail_memory(error);
+    for (cs_walk walk = {0}; status == CS_OK && next_within(parts, period, &walk);)
+        status = add_exactly(parts, &exact, walk.part, 1, error);
+    for (size_t i = 0; status == CS_OK && i < count; i++) {
+        cs_part *replaced = cs_parts_find(parts, &encodings[i].header);
         if (replaced)
-            add_part_exactly(sums, cells, replaced, -1);
-        add_packed_exactly(sums, cells, encodings[i].counters, 1);
+            status = add_exactly(parts, &exact, replaced, -1, error);
+        cs_encoded_add_to(&encodings[i], exact.part, 1);
+        absorb(&exact, 1);
     }
-    bool fits = true;
-    for (size_t i = 0; i < cells; i++)
-        fits &= sums[i] >= INT64_MIN && sums[i] <= INT64_MAX;
-    free(sums);
-    return fits ? CS_OK
-                : cs_fail(error, CS_OVERFLOW, "the sum of the parts overflows a 64-bit counter");
+    for (size_t i = 0; status == CS_OK && i < cells; i++)
+        if (exact.sums[i] != (int64_t)exact.sums[i])
+            status = cs_fail(error, CS_OVERFLOW, "the sum of the parts overflows a 64-bit counter");
+    free(exact.sums);
+    cs_counters_free(exact.part);
+    return status;
 }
 
-cs_status cs_parts_check_sum(const cs_parts *parts, const cs_encoded *encodings, size_t count,
+cs_status cs_parts_check_sum(cs_parts *parts, const cs_encoded *encodings, size_t count,
                              cs_error *error)
 {
     return check_sum(parts, CS_ALL_TIME, encodings, count, error);
 }
 
-static cs_status new_table(const cs_parts *parts, cs_sketch **table, cs_error *error)
-{
-    cs_params params = parts->metadata.shape.params;
-    params.top = 0;
-    return cs_sketch_new(&params, table, error);
-}
-
-static uint64_t capped(unsigned __int128 bound)
-{
-    return bound > INT64_MAX ? (uint64_t)INT64_MAX + 1 : (uint64_t)bound;
-}
-
-/* Sums the packed parts of a slot, if there are any and that has not been done. */
-static cs_status ready_rest(const cs_parts *parts, cs_slot *slot, cs_error *error)
-{
-    bool summed = slot->rest != NULL;
-    unsigned __int128 bound = 0;
-    for (size_t i = 0; i < slot->count; i++) {
-        const cs_part *part = slot->parts[i];
-        if (part->open)
-            continue;
-        cs_status status = slot->rest ? CS_OK : new_table(parts, &slot->rest, error);
-        if (status != CS_OK)
-            return status;
-        if (!summed)
-            cs_packed_add(slot->rest, cs_encoded_of(part->encoded).counters, &slot->rest->params);
-        bound += part->bound;
-        slot->rest->bound = capped(bound);
-    }
-    return CS_OK;
-}
-
-/* Appends a pointer to each of the few tables that the period's parts add up to. */
-static cs_status gather_tables(cs_parts *parts, cs_period period, cs_buf *tables, cs_error *error)
+/* Reading a part applies its backlog, which changes what it takes. */
+static cs_status add_period(cs_parts *parts, cs_period period, cs_sums sums, cs_error *error)
 {
     cs_status status = CS_OK;
-    for (cs_walk walk = {0}; status == CS_OK && next_within(parts, period, &walk);) {
-        if (cs_parts_owns(parts, walk.part))
-            status = cs_parts_open(parts, walk.part, error);
-        if (walk.part->open)
-            cs_buf_put(tables, &walk.part->open, sizeof(cs_sketch *));
-    }
-    for (size_t i = 0; status == CS_OK && i < parts->slot_count; i++) {
-        cs_slot *slot = &parts->slots[i];
+    for (cs_slot *slot = parts->slots;
+         status == CS_OK && slot && slot < parts->slots + parts->slot_count; slot++) {
         if (!covers(period, slot->start_ms))
             continue;
-        status = ready_rest(parts, slot, error);
-        if (slot->rest)
-            cs_buf_put(tables, &slot->rest, sizeof(cs_sketch *));
+        status = cs_slot_add_to(slot, cs_parts_params(parts), sums, error);
+        cs_parts_recount_slot(parts, slot);
+        for (size_t i = 0; i < slot->count; i++)
+            if (slot->parts[i]->written)
+                cs_parts_recount(parts, slot->parts[i]);
     }
-    return status == CS_OK && tables->failed ? cs_fail_memory(error) : status;
-}
-
-/* An empty list leaves `sum` alone: it is then a new table, since dropping parts frees the old. */
-static void add_tables(cs_sketch *sum, cs_sketch *const *tables, size_t count)
-{
-    size_t cells = cs_params_cells(&sum->params);
-    uint64_t *restrict out = (uint64_t *)sum->counters;
-    unsigned __int128 bound = 0;
-    for (size_t t = 0; t < count; t++) {
-        const uint64_t *restrict in = (const uint64_t *)tables[t]->counters;
-        if (t == 0)
-            memcpy(out, in, cells * sizeof *out);
-        for (size_t i = 0; t > 0 && i < cells; i++)
-            out[i] += in[i];
-        bound += tables[t]->bound;
-    }
-    sum->bound = capped(bound);
-}
-
-/* Points the view at the only table there is, or else at their sum in `*scratch`. */
-static cs_status sum_period(cs_parts *parts, cs_view *view, cs_sketch **scratch, cs_error *error)
-{
-    cs_buf list = {0};
-    cs_status status = check_sum(parts, view->period, NULL, 0, error);
-    if (status == CS_OK)
-        status = gather_tables(parts, view->period, &list, error);
-    cs_sketch *const *tables = (cs_sketch *const *)list.data;
-    size_t count = list.size / sizeof(cs_sketch *);
-    if (status == CS_OK && count != 1 && !*scratch)
-        status = new_table(parts, scratch, error);
-    if (status == CS_OK) {
-        if (count != 1)
-            add_tables(*scratch, tables, count);
-        view->sum = count == 1 ? tables[0] : *scratch;
-        view->moment = cs_sketch_moment(view->sum);
-    }
-    cs_buf_free(&list);
     return status;
 }
 
-cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view *view, cs_error *error)
+cs_status cs_parts_sum_counters(cs_parts *parts, cs_period period, cs_counters **sum,
+                                cs_error *error)
 {
-    *view = (cs_view){.parts = parts, .period = period};
-    size_t count = parts->slot_count;
-    if (count > 0 && !(covers(period, parts->slots[0].start_ms) &&
-                       covers(period, parts->slots[count - 1].start_ms)))
-        return sum_period(parts, view, &view->owned, error);
-
-    if (parts->cache.stamp != parts->stamp) {
-        cs_status status = sum_period(parts, view, &parts->cache.sum, error);
-        if (status != CS_OK)
-            return status;
-        parts->cache.stamp = parts->stamp;
-        parts->cache.table = view->sum;
-        parts->cache.moment = view->moment;
+    cs_status status = check_sum(parts, period, NULL, 0, error);
+    if (status != CS_OK)
+        return status;
+    cs_counters *made = cs_counters_scratch(cs_parts_params(parts));
+    status = made ? add_period(parts, period, (cs_sums){.counters = made}, error)
+                  : cs_fail_memory(error);
+    if (status != CS_OK) {
+        cs_counters_free(made);
+        return status;
     }
-    view->sum = parts->cache.table;
-    view->moment = parts->cache.moment;
+    made->bound = (uint64_t)CS_MIN(bound_within(parts, period), UINT64_MAX);
+    *sum = made;
     return CS_OK;
 }
 
+static void free_view(cs_view *view)
+{
+    for (size_t kind = 0; kind < KINDS; kind++)
+        cs_estimator_close(&view->kept[kind].estimator);
+    cs_counters_free(view->counters);
+    cs_head_free(&view->head);
+    cs_head_free(&view->candidates);
+    free(view);
+}
+
+cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view **view, cs_error *error)
+{
+    size_t count = parts->slot_count;
+    bool all = count == 0 || (covers(period, parts->slots[0].start_ms) &&
+                              covers(period, parts->slots[count - 1].start_ms));
+    *view = all && parts->view ? parts->view : calloc(1, sizeof **view);
+    if (!*view)
+        return cs_fail_memory(error);
+    (*view)->parts = parts;
+    (*view)->period = period;
+    (*view)->openings++;
+    if (all) {
+        parts->view = *view;
+        parts->free_view = free_view;
+    }
+    return CS_OK;
+}
+
+static size_t memory_of(const cs_view *view)
+{
+    size_t counter_sets = view->counters != NULL;
+    for (size_t kind = 0; kind < KINDS; kind++)
+        counter_sets += view->kept[kind].estimator.tail != NULL;
+    return sizeof *view + cs_head_memory(&view->head) + cs_head_memory(&view->candidates) +
+           counter_sets * cs_counters_memory(cs_parts_params(view->parts));
+}
+
+/* A sketch that is all head keeps no counters, not even here. */
 void cs_view_close(cs_view *view)
 {
-    cs_sketch_free(view->owned);
-    view->owned = NULL;
-}
-
-uint64_t cs_view_updates(const cs_view *view)
-{
-    uint64_t updates = 0;
-    for (cs_walk walk = {0}; next_within(view->parts, view->period, &walk);)
-        updates += walk.part->header.updates;
-    return updates;
-}
-
-static void list_candidates(const cs_part *part, cs_buf *keys)
-{
-    if (part->open) {
-        for (size_t i = 0; i < cs_sketch_candidate_count(part->open); i++) {
-            cs_span key = cs_sketch_candidate(part->open, i);
-            cs_buf_put(keys, &key, sizeof key);
-        }
+    if (!view || --view->openings > 0)
+        return;
+    if (view != view->parts->view) {
+        free_view(view);
         return;
     }
-    for (cs_reader reader = {.rest = cs_encoded_of(part->encoded).candidates};
-         reader.rest.size > 0;) {
-        cs_span key = cs_read_string(&reader);
-        cs_buf_put(keys, &key, sizeof key);
+    if (view->parts->sums.with_counters == 0 && view->counters) {
+        for (size_t kind = 0; kind < KINDS; kind++) {
+            cs_estimator_close(&view->kept[kind].estimator);
+            view->kept[kind].counts = false;
+        }
+        cs_counters_free(view->counters);
+        view->counters = NULL;
     }
+    view->parts->view_memory = memory_of(view);
 }
 
-void cs_view_candidates(const cs_view *view, cs_buf *keys)
+cs_status cs_view_counters(cs_view *view, const cs_counters **counters, cs_error *error)
 {
-    for (cs_walk walk = {0}; next_within(view->parts, view->period, &walk);)
-        list_candidates(walk.part, keys);
+    cs_status status =
+        view->counters ? CS_OK
+                       : cs_parts_sum_counters(view->parts, view->period, &view->counters, error);
+    *counters = view->counters;
+    return status;
+}
+
+/* `sum` is one of `sums`. */
+static cs_status sum_keys(cs_view *view, cs_sums sums, cs_sum *sum, size_t size, cs_head *keys,
+                          cs_error *error)
+{
+    cs_status status = add_period(view->parts, view->period, sums, error);
+    if (!cs_sum_finish(sum, size, keys) && status == CS_OK)
+        status = cs_fail_memory(error);
+    if (status != CS_OK)
+        cs_head_free(keys);
+    return status;
+}
+
+cs_status cs_view_head(cs_view *view, const cs_head **head, cs_error *error)
+{
+    cs_sum sum = {0};
+    cs_status status = CS_OK;
+    if (!view->has_head)
+        status = sum_keys(view, (cs_sums){.heads = &sum}, &sum,
+                          cs_sum_size(cs_parts_params(view->parts)), &view->head, error);
+    view->has_head = status == CS_OK;
+    *head = &view->head;
+    return status;
+}
+
+cs_status cs_view_candidates(cs_view *view, const cs_members **candidates, cs_error *error)
+{
+    cs_sum sum = {0};
+    cs_status status = CS_OK;
+    if (!view->has_candidates)
+        status =
+            sum_keys(view, (cs_sums){.candidates = &sum}, &sum,
+                     cs_sum_candidates(cs_parts_params(view->parts)), &view->candidates, error);
+    view->has_candidates = status == CS_OK;
+    *candidates = &view->candidates.members;
+    return status;
+}
+
+cs_status cs_view_evidence(cs_view *view, bool with_head, cs_evidence *known, cs_error *error)
+{
+    *known = (cs_evidence){.params = *cs_parts_params(view->parts)};
+    cs_status status = with_head ? cs_view_head(view, &known->head, error) : CS_OK;
+    if (status == CS_OK && !cs_evidence_exact(known))
+        status = cs_view_counters(view, &known->counters, error);
+    return status;
+}
+
+cs_status cs_view_estimator(cs_view *view, cs_purpose purpose, const cs_estimator **estimator,
+                            cs_error *error)
+{
+    cs_evidence known = {.params = *cs_parts_params(view->parts)};
+    cs_status status = purpose.with_head ? cs_view_head(view, &known.head, error) : CS_OK;
+    if (status != CS_OK)
+        return status;
+    double tolerance = cs_tolerance(&known, purpose.confidence, purpose.for_counts);
+    kept_estimator *kept = &view->kept[!purpose.with_head ? PLAIN
+                                       : isinf(tolerance) ? GENEROUS
+                                                          : STRICT];
+    *estimator = &kept->estimator;
+    if (kept->tolerance == tolerance && (kept->counts || !purpose.for_counts))
+        return CS_OK;
+
+    cs_estimator_close(&kept->estimator);
+    status = cs_view_evidence(view, purpose.with_head, &known, error);
+    if (status == CS_OK)
+        status = cs_estimator_open(&kept->estimator, known, tolerance, error);
+    kept->tolerance = status == CS_OK ? tolerance : 0;
+    kept->counts = true;
+    return status;
 }

@@ -2,6 +2,7 @@
 #ifndef COMMON_REPLICA_VIEW_H
 #define COMMON_REPLICA_VIEW_H
 
+#include "common/estimate/estimate.h"
 #include "common/replica/parts.h"
 
 /*
@@ -12,28 +13,44 @@
 cs_status cs_parts_period(const cs_parts *parts, uint64_t now_ms, uint64_t last_ms, uint64_t ago_ms,
                           cs_period *period, cs_error *error);
 
-/* A view lasts until its parts change. Several may be open at once. */
-typedef struct cs_view {
-    const cs_parts *parts;
-    cs_period period;
-    const cs_sketch *sum; /* for its counters; the candidates come from cs_view_candidates */
-    cs_moment moment;
-    cs_sketch *owned;
-} cs_view;
+/* Likewise, the slots that cover a stretch of time, either of whose ends may be open. */
+cs_status cs_parts_period_between(const cs_parts *parts, uint64_t now_ms, cs_period asked,
+                                  cs_period *period, cs_error *error);
 
-/* CS_OVERFLOW if a counter of the sum does not fit. Asking again for all slots of an unchanged
- * sketch costs nothing. */
-cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view *view, cs_error *error);
+/* How many updates the parts of a period have taken. */
+uint64_t cs_parts_updates(const cs_parts *parts, cs_period period);
+
+/* New wide counters with the period's S(f). CS_OVERFLOW if one does not fit. */
+cs_status cs_parts_sum_counters(cs_parts *parts, cs_period period, cs_counters **sum,
+                                cs_error *error);
+
+/* Whether the sum of all parts would fit, were these to replace their other versions. */
+cs_status cs_parts_check_sum(cs_parts *parts, const cs_encoded *encodings, size_t count,
+                             cs_error *error);
+
+/*
+ * A view adds up each thing when it is first asked for it, and keeps that until it is closed. The
+ * view of all slots keeps it until the parts change. None may be open then; several may be at once.
+ */
+typedef struct cs_view cs_view;
+
+cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view **view, cs_error *error);
 void cs_view_close(cs_view *view);
 
-/* How many updates the view's parts have taken. */
-uint64_t cs_view_updates(const cs_view *view);
+cs_status cs_view_counters(cs_view *view, const cs_counters **counters, cs_error *error);
+cs_status cs_view_head(cs_view *view, const cs_head **head, cs_error *error);
+cs_status cs_view_candidates(cs_view *view, const cs_members **candidates, cs_error *error);
+cs_status cs_view_evidence(cs_view *view, bool with_head, cs_evidence *known, cs_error *error);
 
-/* Appends a cs_span to `keys` for each candidate of each of its parts, with repeats. */
-void cs_view_candidates(const cs_view *view, cs_buf *keys);
+/* What an estimator is wanted for. */
+typedef struct cs_purpose {
+    bool with_head;
+    bool for_counts; /* or else only for F2 */
+    double confidence;
+} cs_purpose;
 
-/* Whether the sum of all parts would fit, were these encodings to replace their other versions. */
-cs_status cs_parts_check_sum(const cs_parts *parts, const cs_encoded *encodings, size_t count,
-                             cs_error *error);
+/* It lasts until the view is asked for another. */
+cs_status cs_view_estimator(cs_view *view, cs_purpose purpose, const cs_estimator **estimator,
+                            cs_error *error);
 
 #endif

@@ -5,6 +5,16 @@ enum {
     BLOCK_HEAD_SIZE = 13
 };
 
+/* Walks the nonzero counters. */
+typedef struct packed_cursor {
+    cs_reader reader;
+    size_t cells;
+
+    size_t block_end; /* the index just past the current block */
+    uint64_t bitmap;  /* what is left of that block */
+    size_t value_size;
+} packed_cursor;
+
 /* The bytes that the largest of these values needs, or 0 when all are zero. */
 static size_t value_size_of(const int64_t *values, size_t count)
 {
@@ -37,13 +47,24 @@ static void put_block(cs_buf *out, uint32_t number, const int64_t *values, size_
     out->size += (size_t)(end - head);
 }
 
-void cs_packed_put(cs_buf *out, const int64_t *counters, size_t cells)
+void cs_packed_put(cs_buf *out, const cs_counters *counters)
 {
-    for (size_t first = 0; first < cells; first += BLOCK)
-        put_block(out, (uint32_t)(first / BLOCK), counters + first, CS_MIN(BLOCK, cells - first));
+    size_t cells = cs_params_cells(&counters->params);
+    int64_t room[BLOCK];
+    for (size_t first = 0; first < cells; first += BLOCK) {
+        size_t count = CS_MIN(BLOCK, cells - first);
+        put_block(out, (uint32_t)(first / BLOCK), cs_counters_read(counters, first, count, room),
+                  count);
+    }
 }
 
-static bool enter_block(cs_packed_cursor *cursor)
+size_t cs_packed_size(const cs_params *params)
+{
+    size_t cells = cs_params_cells(params);
+    return cells * sizeof(int64_t) + (cells / BLOCK + 1) * BLOCK_HEAD_SIZE;
+}
+
+static bool enter_block(packed_cursor *cursor)
 {
     cs_reader *reader = &cursor->reader;
     if (reader->failed || reader->rest.size == 0)
@@ -64,7 +85,7 @@ static bool enter_block(cs_packed_cursor *cursor)
 }
 
 /* Inlined into the loops below, where it runs once for each counter. */
-__attribute__((always_inline)) static inline bool next(cs_packed_cursor *cursor, size_t *index,
+__attribute__((always_inline)) static inline bool next(packed_cursor *cursor, size_t *index,
                                                        int64_t *value)
 {
     if (cursor->bitmap == 0 && !enter_block(cursor))
@@ -80,46 +101,28 @@ __attribute__((always_inline)) static inline bool next(cs_packed_cursor *cursor,
     return true;
 }
 
-bool cs_packed_next(cs_packed_cursor *cursor, size_t *index, int64_t *value)
-{
-    return next(cursor, index, value);
-}
-
 bool cs_packed_check(cs_span packed, size_t cells, uint64_t *bound)
 {
-    cs_packed_cursor cursor = {.reader = {.rest = packed}, .cells = cells};
+    packed_cursor cursor = {.reader = {.rest = packed}, .cells = cells};
     uint64_t largest = 0;
     size_t index;
     int64_t value;
     while (next(&cursor, &index, &value)) {
-        uint64_t magnitude = value < 0 ? 0 - (uint64_t)value : (uint64_t)value;
-        largest = CS_MAX(largest, magnitude);
+        largest = CS_MAX(largest, cs_magnitude(value));
     }
     *bound = largest;
     return !cursor.reader.failed;
 }
 
-bool cs_packed_add(cs_sketch *sketch, cs_span packed, const cs_params *from)
+void cs_packed_add(cs_counters *counters, cs_span packed, uint64_t bound, int sign)
 {
-    cs_packed_cursor cursor = {.reader = {.rest = packed}, .cells = cs_params_cells(from)};
-    size_t run = from->width / sketch->params.width;
-    size_t end = (size_t)from->width * sketch->params.depth;
-    bool wrapped = false;
-    size_t index;
-    int64_t value;
-    while (next(&cursor, &index, &value) && index < end) {
-        int64_t *counter = &sketch->counters[run > 1 ? index / run : index];
-        wrapped |= __builtin_add_overflow(*counter, value, counter);
-    }
-    return !wrapped;
-}
-
-void cs_packed_subtract(cs_sketch *sketch, cs_span packed)
-{
-    cs_packed_cursor cursor = {.reader = {.rest = packed},
-                               .cells = cs_params_cells(&sketch->params)};
+    cs_counters_allow(counters, bound);
+    packed_cursor cursor = {.reader = {.rest = packed},
+                            .cells = cs_params_cells(&counters->params)};
+    const cs_counter_type type = counters->type;
+    void *const cells = counters->cells;
     size_t index;
     int64_t value;
     while (next(&cursor, &index, &value))
-        sketch->counters[index] = (int64_t)((uint64_t)sketch->counters[index] - (uint64_t)value);
+        cs_counter_add(type, cells, index, cs_wrapping_product(value, sign));
 }

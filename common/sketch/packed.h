@@ -12,31 +12,17 @@
 #ifndef COMMON_SKETCH_PACKED_H
 #define COMMON_SKETCH_PACKED_H
 
-#include "common/sketch/sketch.h"
+#include "common/sketch/counters.h"
 
-void cs_packed_put(cs_buf *out, const int64_t *counters, size_t cells);
+void cs_packed_put(cs_buf *out, const cs_counters *counters);
 
-/* Walks the nonzero counters. Set the first two members, and zero the rest. */
-typedef struct cs_packed_cursor {
-    cs_reader reader;
-    size_t cells;
-
-    size_t block_end; /* the index just past the current block */
-    uint64_t bitmap;  /* what is left of that block */
-    size_t value_size;
-} cs_packed_cursor;
-
-/* False at the end, or where the bytes are malformed, which fails the reader. */
-bool cs_packed_next(cs_packed_cursor *cursor, size_t *index, int64_t *value);
+/* The most bytes that counters of these parameters take when packed. */
+size_t cs_packed_size(const cs_params *params);
 
 /* Whether the bytes are well formed. If so, `bound` is their largest absolute value. */
 bool cs_packed_check(cs_span packed, size_t cells, uint64_t *bound);
 
-/* Adds checked counters of size `from`, shrinking them to the sketch's. Counters wrap, and false
- * says that one did. The caller brings the sketch's bound up to date. */
-bool cs_packed_add(cs_sketch *sketch, cs_span packed, const cs_params *from);
-
-/* Takes back counters of the sketch's own size, and any wrapping that they caused. */
-void cs_packed_subtract(cs_sketch *sketch, cs_span packed);
+/* Adds or takes away checked counters of the same size, whose largest is `bound`. */
+void cs_packed_add(cs_counters *counters, cs_span packed, uint64_t bound, int sign);
 
 #endif

@@ -1,6 +1,4 @@
-/* A sketch's parameters: their defaults, their ranges, and which sketches shrink to which. */
-#include "common/sketch/candidates.h"
-#include "common/sketch/sketch.h"
+#include "common/sketch/params.h"
 
 #include <inttypes.h>
 
@@ -38,10 +36,4 @@ cs_status cs_params_check_shrink(const cs_params *from, const cs_params *to, cs_
         return cs_fail(error, CS_CONFLICT, "width %u is not a multiple of %u", from->width,
                        to->width);
     return CS_OK;
-}
-
-size_t cs_params_memory(const cs_params *params)
-{
-    return sizeof(cs_sketch) + cs_params_cells(params) * sizeof(int64_t) +
-           cs_candidates_memory(params->top);
 }

@@ -1,14 +1,49 @@
-/* A sketch's life, from new to free. See also sketch_update.c and sketch_merge.c. */
+/* A sketch's life, and the forms that it takes. See also sketch_update.c and sketch_merge.c. */
 #include "common/sketch/sketch.h"
-
-#include "common/base/pages.h"
-#include "common/sketch/candidates.h"
 
 #include <stdlib.h>
 
-static size_t counters_size(const cs_sketch *sketch)
+const char *cs_version(void)
 {
-    return cs_params_cells(&sketch->params) * sizeof *sketch->counters;
+    return SKETCHD_VERSION;
+}
+
+cs_sketch *cs_sketch_start(const cs_params *params)
+{
+    cs_sketch *sketch = calloc(1, sizeof *sketch);
+    if (sketch) {
+        sketch->params = *params;
+        sketch->room = CS_ANY_ROOM;
+    }
+    return sketch;
+}
+
+static cs_status add_counters(cs_sketch *sketch, cs_counter_type type, cs_error *error)
+{
+    size_t head_size = cs_params_head_size(&sketch->params);
+    sketch->counters = cs_counters_new(&sketch->params, type);
+    if (sketch->counters && (head_size == 0 || cs_head_start_filter(&sketch->head, head_size)))
+        return CS_OK;
+    cs_counters_free(sketch->counters);
+    sketch->counters = NULL;
+    return cs_fail_memory(error);
+}
+
+cs_status cs_sketch_grow(cs_sketch *sketch, cs_error *error)
+{
+    if (sketch->counters)
+        return CS_OK;
+    if (!sketch->room.counters)
+        return cs_fail(error, CS_LIMIT, "no memory for the sketch to grow");
+    return add_counters(sketch, CS_INT16, error);
+}
+
+bool cs_sketch_has_room(const cs_sketch *sketch, size_t keys, size_t name_bytes)
+{
+    const cs_head *head = &sketch->head;
+    size_t size = cs_head_key_bytes(head) + keys * CS_MEMBER_BYTES + name_bytes;
+    return keys == 0 || (head->members.count + keys <= cs_params_head_size(&sketch->params) / 2 &&
+                         size <= sketch->room.key_bytes);
 }
 
 cs_status cs_sketch_new(const cs_params *params, cs_sketch **sketch, cs_error *error)
@@ -16,19 +51,13 @@ cs_status cs_sketch_new(const cs_params *params, cs_sketch **sketch, cs_error *e
     cs_status status = cs_params_check(params, error);
     if (status != CS_OK)
         return status;
-    cs_sketch *made = calloc(1, sizeof *made);
-    if (!made)
-        return cs_fail_memory(error);
-    made->params = *params;
-    made->counters = cs_pages_new(counters_size(made));
-    made->candidates = params->top > 0 ? cs_candidates_new(params->top) : NULL;
-    if (!made->counters || (params->top > 0 && !made->candidates)) {
-        cs_sketch_free(made);
-        return cs_fail_memory(error);
+    cs_sketch *made = cs_sketch_start(params);
+    status = made ? add_counters(made, CS_INT64, error) : cs_fail_memory(error);
+    if (status != CS_OK) {
+        free(made);
+        return status;
     }
-    cs_pages_make_huge(made->counters, counters_size(made));
-    cs_hash_init(&made->hash, params);
-    cs_plan_init(&made->plan, cs_kernel_in_use(), &made->hash);
+    made->whole = true;
     *sketch = made;
     return CS_OK;
 }
@@ -37,8 +66,9 @@ void cs_sketch_free(cs_sketch *sketch)
 {
     if (!sketch)
         return;
-    cs_pages_free(sketch->counters, counters_size(sketch));
-    cs_candidates_free(sketch->candidates);
+    cs_head_free(&sketch->head);
+    cs_counters_free(sketch->counters);
+    cs_members_free(&sketch->candidates.members);
     free(sketch);
 }
 
@@ -49,21 +79,108 @@ cs_params cs_sketch_params(const cs_sketch *sketch)
 
 const int64_t *cs_sketch_counters(const cs_sketch *sketch)
 {
-    return sketch->counters;
+    return sketch->counters->wide;
 }
 
 size_t cs_sketch_memory(const cs_sketch *sketch)
 {
-    size_t names = sketch->candidates ? cs_candidates_names_memory(sketch->candidates) : 0;
-    return cs_params_memory(&sketch->params) + names;
+    return sizeof *sketch + cs_head_memory(&sketch->head) +
+           cs_members_memory(&sketch->candidates.members) +
+           (sketch->counters ? cs_counters_memory(&sketch->params) : 0);
+}
+
+static void set_whole(cs_sketch *sketch, bool whole)
+{
+    if (sketch->whole == whole)
+        return;
+    cs_counters_widen(sketch->counters, CS_INT64);
+    cs_head_add_to(&sketch->head, sketch->counters, whole ? 1 : -1);
+    sketch->counters->bound = CS_MIN(sketch->counters->bound, sketch->bound);
+    sketch->whole = whole;
+}
+
+void cs_sketch_join(cs_sketch *sketch)
+{
+    set_whole(sketch, true);
+}
+
+void cs_sketch_split(cs_sketch *sketch)
+{
+    set_whole(sketch, false);
+}
+
+void cs_sketch_add_to(const cs_sketch *sketch, cs_counters *sum, int64_t weight)
+{
+    if (sketch->counters)
+        cs_counters_add(sum, sketch->counters, weight);
+    if (!sketch->whole)
+        cs_head_add_to(&sketch->head, sum, weight);
 }
 
 void cs_sketch_measure(cs_sketch *sketch)
 {
-    size_t cells = cs_params_cells(&sketch->params);
-    uint64_t largest = 0;
-    for (size_t i = 0; i < cells; i++)
-        largest = CS_MAX(largest, cs_magnitude(sketch->counters[i]));
-    sketch->bound = largest;
     sketch->checked_updates = 0;
+    if (!sketch->counters) {
+        sketch->bound = cs_head_mass(&sketch->head);
+        return;
+    }
+    bool whole = sketch->whole;
+    cs_sketch_split(sketch);
+    cs_counters_measure(sketch->counters);
+    sketch->bound = cs_saturating_sum(sketch->counters->bound, cs_head_mass(&sketch->head));
+    set_whole(sketch, whole);
+}
+
+bool cs_sketch_fits(cs_sketch *sketch, uint64_t weight)
+{
+    if (cs_saturating_sum(sketch->bound, weight) <= INT64_MAX)
+        return true;
+    /* Measuring reads every counter. Unless a head is at stake, it waits until the checks that it
+     * might spare have cost about as much. */
+    if (!sketch->head.totals.floor_unknown || sketch->checked_updates >= sketch->params.width / 16)
+        cs_sketch_measure(sketch);
+    return cs_saturating_sum(sketch->bound, weight) <= INT64_MAX;
+}
+
+void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name)
+{
+    if (sketch->params.top > 0)
+        cs_candidates_nominate(&sketch->candidates, sketch->counters, id, name);
+}
+
+static void spill(void *context, uint64_t id, cs_span name, int64_t count)
+{
+    cs_sketch *sketch = context;
+    if (!sketch->whole) {
+        cs_block block;
+        block.count = 1;
+        block.ids = &id;
+        block.deltas = &count;
+        cs_counters_add_block(sketch->counters, &block);
+    }
+    cs_sketch_nominate(sketch, id, name);
+}
+
+void cs_sketch_prune(cs_sketch *sketch, size_t keep)
+{
+    cs_head_prune(&sketch->head, keep, spill, sketch);
+}
+
+cs_status cs_sketch_change_checked(cs_sketch *sketch, cs_checked_change *change,
+                                   const void *context, cs_error *error)
+{
+    cs_status status = cs_sketch_grow(sketch, error);
+    if (status != CS_OK)
+        return status;
+    bool whole = sketch->whole;
+    cs_sketch_join(sketch);
+    status = change(sketch, context, error);
+    if (status == CS_OK) { /* the head cannot follow counts so large, and starts afresh */
+        cs_sketch_prune(sketch, 0);
+        if (!sketch->head.totals.floor_unknown || sketch->head.threshold > 0)
+            cs_head_forget(&sketch->head);
+        sketch->bound = sketch->counters->bound;
+    }
+    set_whole(sketch, whole);
+    return status;
 }

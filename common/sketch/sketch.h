@@ -1,54 +1,75 @@
-/* The inside of a sketch, for the code that stores, sums and queries it. */
+/*
+ * The inside of a sketch: a head, then counters for the rest, then candidates among that rest.
+ *
+ *     batch -> head -(misses and dropped members)-> kernel -> counters -> candidates
+ *
+ * With f the true counts, v the head's and S the paper's sketch, the counters hold the tail
+ * S(f - v). Since S is linear, the paper's S(f) can always be derived, whatever the head chose.
+ * A sketch of the library keeps its counters *whole* instead, as S(f): users hold a pointer to
+ * them.
+ */
 #ifndef COMMON_SKETCH_SKETCH_H
 #define COMMON_SKETCH_SKETCH_H
 
-#include "common/base/error.h"
-#include "common/hash/hash.h"
-#include "common/hash/kernels/kernel.h"
-#include "common/sketch/batch.h"
+#include "common/sketch/candidates.h"
+#include "common/sketch/head.h"
 
-typedef struct cs_candidates cs_candidates;
+/* How far a change may let a sketch grow. */
+typedef struct cs_room {
+    size_t key_bytes; /* for the head, as cs_head_key_bytes counts them */
+    bool counters;
+} cs_room;
+
+#define CS_ANY_ROOM ((cs_room){SIZE_MAX, true})
 
 struct cs_sketch {
     cs_params params;
-    int64_t *counters;         /* depth rows of width */
-    uint64_t bound;            /* no counter is larger in absolute value */
-    cs_candidates *candidates; /* for the top keys; NULL when params.top is 0 */
-    size_t checked_updates;    /* that found `bound` too high, since it was last measured */
-    size_t plain_slices;       /* of updates, before repeats are next looked for */
-    cs_hash hash;
-    cs_plan plan;
+    cs_head head;
+    cs_counters *counters; /* NULL while the sketch is all head */
+    bool whole;
+    cs_candidates candidates;
+
+    /* No counter of the tail or of S(f), and no count of the head, is larger in absolute value. */
+    uint64_t bound;
+    size_t checked_updates; /* that found `bound` too high, since it was last measured */
+    cs_room room;
 };
 
-static inline size_t cs_params_cells(const cs_params *params)
-{
-    return (size_t)params->width * params->depth;
-}
+/* An empty sketch of valid parameters, which is all head; or NULL. */
+cs_sketch *cs_sketch_start(const cs_params *params);
 
-/* CS_INVALID, naming the parameter, if one is out of range. */
-cs_status cs_params_check(const cs_params *params, cs_error *error);
-
-/* CS_CONFLICT, with the reason, unless a sketch of `from` shrinks exactly to one of `to`. */
-cs_status cs_params_check_shrink(const cs_params *from, const cs_params *to, cs_error *error);
-
-/* The bytes that a sketch of these parameters takes, before its candidates' names. */
-size_t cs_params_memory(const cs_params *params);
-
-/* The bytes that this sketch takes. */
 size_t cs_sketch_memory(const cs_sketch *sketch);
 
-/* Applies the whole batch, or none of it with CS_OVERFLOW. Nothing else fails: a candidate that
- * there is no memory for is passed over. */
-cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *error);
+/* Gives a sketch its counters, unless it has them. CS_LIMIT if `room` forbids that. */
+cs_status cs_sketch_grow(cs_sketch *sketch, cs_error *error);
 
-/* Sets `bound` to the largest counter. Call it after writing to `counters` directly. */
+/* Whether the sketch can stay all head with so many more keys, and bytes of their names. */
+bool cs_sketch_has_room(const cs_sketch *sketch, size_t keys, size_t name_bytes);
+
+/* Turns the counters into S(f), or back into the tail. */
+void cs_sketch_join(cs_sketch *sketch);
+void cs_sketch_split(cs_sketch *sketch);
+
+/* Adds `weight` times S(f) to counters of the sketch's size, or of one that it shrinks to. */
+void cs_sketch_add_to(const cs_sketch *sketch, cs_counters *sum, int64_t weight);
+
+/* Whether `weight` more surely overflows nothing. It may lower `bound` to find that out. */
+bool cs_sketch_fits(cs_sketch *sketch, uint64_t weight);
 void cs_sketch_measure(cs_sketch *sketch);
 
-/* The candidates for the top keys, by name. The spans last until the sketch changes. */
-size_t cs_sketch_candidate_count(const cs_sketch *sketch);
-cs_span cs_sketch_candidate(const cs_sketch *sketch, size_t index);
+/* Drops all but so many members of the head. The sketch has counters. */
+void cs_sketch_prune(cs_sketch *sketch, size_t keep);
 
-/* Weighs a key against the counters as they stand, and keeps it if it is among the heaviest. */
-void cs_sketch_nominate(cs_sketch *sketch, cs_span key);
+/* Offers a key to the candidates, if there are any. */
+void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name);
+
+/* Applies the whole batch, or none of it: CS_OVERFLOW if S(f) would not fit at some point, or what
+ * cs_sketch_grow says. A key that a sketch with counters has no room for goes to the tail. */
+cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *error);
+
+/* Runs a change on wide, whole counters, which must check it for overflow. */
+typedef cs_status cs_checked_change(cs_sketch *sketch, const void *context, cs_error *error);
+cs_status cs_sketch_change_checked(cs_sketch *sketch, cs_checked_change *change,
+                                   const void *context, cs_error *error);
 
 #endif

@@ -1,110 +1,167 @@
 /*
- * Adding one sketch to another, shrinking it on the way.
+ * Adding a multiple of one sketch to another, shrinking it on the way.
  *
- * A bucket is floor(width * fraction), so a run of k buckets is one bucket of width / k. The sums
- * are first shown to fit, by the two bounds or else exactly, and then computed modulo 2^64: what
- * wraps on the way cancels out.
+ * The tails add up. Every key here first takes on the other head's floor as slack. Each of that
+ * head's members then arrives like an update, and takes back what it knows better than the floor.
  */
-#include "common/sketch/candidates.h"
 #include "common/sketch/sketch.h"
 
-#include <inttypes.h>
+typedef struct addend {
+    const cs_sketch *sketch;
+    int64_t weight;
+} addend;
 
-typedef __int128 i128;
-
-enum {
-    CHUNK_CELLS = 128 /* zeros are skipped in chunks, to leave a sparse sketch's pages untouched */
-};
-
-static size_t run_length(const cs_sketch *sketch, const cs_sketch *other)
+static uint64_t scaled(const addend *other, uint64_t amount)
 {
-    return other->params.width / sketch->params.width;
+    return cs_saturating_product(amount, cs_magnitude(other->weight));
 }
 
-/* Whether the bounds alone prove that the result fits. */
-static bool bound_cheaply(const cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                          uint64_t *bound)
+static void nominate_all(cs_sketch *sketch, const cs_members *keys)
 {
-    return !__builtin_mul_overflow(other->bound, run_length(sketch, other), bound) &&
-           !__builtin_mul_overflow(*bound, cs_magnitude(weight), bound) &&
-           !__builtin_add_overflow(*bound, sketch->bound, bound) && *bound <= INT64_MAX;
+    for (CS_EACH_MEMBER(member, keys))
+        cs_sketch_nominate(sketch, member->id, cs_member_name(keys, member));
 }
 
-/* Whether the result fits. The weight is not 0. */
-static bool bound_exactly(const cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                          uint64_t *bound)
+static void take_candidates(cs_sketch *sketch, const cs_sketch *other)
 {
-    size_t cells = cs_params_cells(&sketch->params);
-    size_t run = run_length(sketch, other);
-    *bound = 0;
-    for (size_t i = 0; i < cells; i++) {
-        i128 sum = 0;
-        for (size_t j = 0; j < run; j++)
-            sum += other->counters[i * run + j];
-        if (sum > (i128)UINT64_MAX || sum < -(i128)UINT64_MAX)
-            return false;
-        i128 result = sketch->counters[i] + sum * weight;
-        if (result != (int64_t)result)
-            return false;
-        *bound = CS_MAX(*bound, cs_magnitude((int64_t)result));
+    if (!sketch->counters || sketch->params.top == 0)
+        return;
+    cs_candidates_audit(&sketch->candidates, sketch->counters);
+    if (other != sketch)
+        nominate_all(sketch, &other->candidates.members);
+}
+
+static cs_status merge_checked(cs_sketch *sketch, const void *context, cs_error *error)
+{
+    const addend *other = context;
+    cs_counters *whole = cs_counters_scratch(&other->sketch->params);
+    if (!whole)
+        return cs_fail_memory(error);
+    cs_sketch_add_to(other->sketch, whole, 1);
+    cs_status status = cs_counters_merge(sketch->counters, whole, other->weight, error);
+    cs_counters_free(whole);
+    if (status == CS_OK)
+        nominate_all(sketch, &other->sketch->head.members);
+    return status;
+}
+
+/* Gives the sketch its counters, unless it can hold the other's keys without. */
+static cs_status make_room(cs_sketch *sketch, const cs_head *other, cs_error *error)
+{
+    size_t keys = 0;
+    size_t name_bytes = 0;
+    for (CS_EACH_MEMBER(member, &other->members)) {
+        bool added = !sketch->counters && !cs_members_find(&sketch->head.members, member->id);
+        keys += added;
+        name_bytes += added ? cs_member_name(&other->members, member).size : 0;
     }
-    return true;
+    bool stays = cs_totals_exact(&other->totals) && cs_sketch_has_room(sketch, keys, name_bytes) &&
+                 cs_members_reserve(&sketch->head.members, keys, name_bytes);
+    return stays ? CS_OK : cs_sketch_grow(sketch, error);
 }
 
-static void add_runs(uint64_t *to, const uint64_t *from, size_t cells, size_t run, uint64_t weight)
+/* Returns the count that is left for the tail. `relief` is what the key need not have taken on. */
+static int64_t add_member(cs_sketch *sketch, uint64_t id, cs_span name, int64_t count,
+                          uint64_t relief)
 {
-    for (size_t i = 0; i < cells; i++) {
-        uint64_t sum = 0;
-        for (size_t j = 0; j < run; j++)
-            sum += from[i * run + j];
-        if (sum != 0)
-            to[i] += sum * weight;
+    cs_head *head = &sketch->head;
+    if (sketch->params.top == 0)
+        return count;
+    if (head->totals.floor_unknown)
+        relief = 0;
+    cs_member *member = cs_members_find(&head->members, id);
+    uint64_t slack = (member ? member->slack : cs_head_bound(head, id)) - relief;
+    uint64_t reach = slack + cs_magnitude(count);
+    if (!member && reach > head->threshold)
+        member = cs_members_add(&head->members, id, name);
+    if (!member) {
+        if (reach > 0)
+            cs_head_cover(head, id, reach);
+        return count;
     }
+    member->count += count;
+    member->slack = slack;
+    return 0;
 }
 
-/* The case of equal widths and a weight of 1 or -1, in a form that compilers vectorise. */
-static void add_chunks(uint64_t *to, const uint64_t *from, size_t cells, bool subtract)
+static void prune_to_fit(cs_sketch *sketch)
 {
-    static const uint64_t zeros[CHUNK_CELLS];
-    for (size_t start = 0; start < cells; start += CHUNK_CELLS) {
-        size_t end = CS_MIN(cells, start + CHUNK_CELLS);
-        if (memcmp(from + start, zeros, (end - start) * sizeof *from) == 0)
-            continue;
-        for (size_t i = start; i < end; i++)
-            to[i] = subtract ? to[i] - from[i] : to[i] + from[i];
+    const cs_head *head = &sketch->head;
+    size_t size = cs_params_head_size(&sketch->params);
+    if (head->members.count > size)
+        cs_sketch_prune(sketch, size - size / 4);
+    while (sketch->counters && cs_head_key_bytes(head) > sketch->room.key_bytes)
+        cs_sketch_prune(sketch, head->members.count - (head->members.count + 3) / 4);
+}
+
+/* The counters have taken all of the other sketch if they are whole, and otherwise its tail. */
+static void add_head(cs_sketch *sketch, const addend *other)
+{
+    const cs_head *theirs = &other->sketch->head;
+    if (theirs->totals.floor_unknown || (sketch->params.top == 0 && sketch->counters))
+        cs_head_forget(&sketch->head);
+    else if (theirs->totals.floor > 0)
+        cs_head_loosen(&sketch->head, scaled(other, theirs->totals.floor));
+
+    cs_scatter spilled = {.counters = sketch->counters};
+    for (CS_EACH_MEMBER(member, &theirs->members)) {
+        int64_t rest = add_member(sketch, member->id, cs_member_name(&theirs->members, member),
+                                  member->count * other->weight,
+                                  scaled(other, theirs->totals.floor - member->slack));
+        if (rest != 0 && !sketch->whole)
+            cs_scatter_add(&spilled, member->id, rest, 1);
     }
+    cs_scatter_flush(&spilled);
+    prune_to_fit(sketch);
 }
 
-static cs_status add_counters(cs_sketch *sketch, const cs_sketch *other, int64_t weight,
-                              cs_error *error)
+static cs_status merge_unchecked(cs_sketch *sketch, const addend *other, cs_error *error)
 {
-    uint64_t bound;
-    if (!bound_cheaply(sketch, other, weight, &bound) &&
-        !bound_exactly(sketch, other, weight, &bound))
-        return cs_fail(error, CS_OVERFLOW,
-                       "merging with weight %" PRId64 " would overflow a 64-bit counter", weight);
-    uint64_t *to = (uint64_t *)sketch->counters;
-    const uint64_t *from = (const uint64_t *)other->counters;
-    size_t cells = cs_params_cells(&sketch->params);
-    size_t run = run_length(sketch, other);
-    if (run == 1 && cs_magnitude(weight) == 1)
-        add_chunks(to, from, cells, weight < 0);
-    else
-        add_runs(to, from, cells, run, (uint64_t)weight);
-    sketch->bound = bound;
+    const cs_sketch *theirs = other->sketch;
+    cs_status status = make_room(sketch, &theirs->head, error);
+    if (status != CS_OK)
+        return status;
+    if (sketch->whole) {
+        cs_sketch_add_to(theirs, sketch->counters, other->weight);
+    } else if (!cs_totals_exact(&theirs->head.totals)) {
+        cs_counters_add(sketch->counters, theirs->counters, other->weight);
+        if (theirs->whole)
+            cs_head_add_to(&theirs->head, sketch->counters, cs_wrapping_product(other->weight, -1));
+    }
+    add_head(sketch, other);
     return CS_OK;
+}
+
+static cs_status merge(cs_sketch *sketch, const addend *other, cs_error *error)
+{
+    const cs_sketch *theirs = other->sketch;
+    size_t run = theirs->params.width / sketch->params.width;
+    uint64_t growth =
+        scaled(other, cs_saturating_product(theirs->bound, theirs->counters ? run : 1));
+    bool fits = cs_sketch_fits(sketch, growth);
+    sketch->bound += fits ? growth : 0;
+    cs_status status = fits ? merge_unchecked(sketch, other, error)
+                            : cs_sketch_change_checked(sketch, merge_checked, other, error);
+    if (status == CS_OK) {
+        cs_totals_add(&sketch->head.totals, &theirs->head.totals, other->weight);
+        take_candidates(sketch, theirs);
+    }
+    return status;
 }
 
 cs_status cs_sketch_merge(cs_sketch *sketch, const cs_sketch *other, int64_t weight,
                           cs_error *error)
 {
     cs_status status = cs_params_check_shrink(&other->params, &sketch->params, error);
-    if (status == CS_OK && weight != 0 && other->bound != 0)
-        status = add_counters(sketch, other, weight, error);
-    if (status != CS_OK || !sketch->candidates)
+    if (status != CS_OK || weight == 0)
         return status;
-    cs_candidates_audit(sketch);
-    for (size_t i = 0; other != sketch && i < cs_sketch_candidate_count(other); i++)
-        cs_sketch_nominate(sketch, cs_sketch_candidate(other, i));
-    return CS_OK;
+    if (other != sketch)
+        return merge(sketch, &(addend){other, weight}, error);
+
+    cs_sketch *copy = cs_sketch_start(&other->params);
+    status = copy ? merge(copy, &(addend){other, 1}, error) : cs_fail_memory(error);
+    if (status == CS_OK)
+        status = merge(sketch, &(addend){copy, weight}, error);
+    cs_sketch_free(copy);
+    return status;
 }

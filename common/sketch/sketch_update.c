@@ -1,192 +1,206 @@
 /*
- * Applying a batch: keys become ids, the repeats among them are summed where that pays, and then,
- * a block at a time, a kernel adds them to the counters and the candidates for the top keys look
- * them over.
+ * Applying a batch, a slice at a time: keys become ids, the head counts its members and filters the
+ * rest, a kernel adds those to the counters, and the candidates look them over.
  *
  * No batch moves a counter by more than its weight. While the bound plus that weight fits in 63
  * bits, then, nothing needs checking. Past that, updates are checked one by one.
  */
-#include "common/base/text.h"
-#include "common/hash/kernels/kernel.h"
-#include "common/sketch/candidates.h"
-#include "common/sketch/repeats.h"
 #include "common/sketch/sketch.h"
 
-#include <inttypes.h>
-
 enum {
-    LEAST_SLICE = 1024, /* fewer updates have too few repeats to be worth summing */
-    LONGEST_SLICE = 8192,
-    ABSORBED_KEYS = 2048, /* at a stretch, since each turn of the kernel evicts the table */
-    SLICES_BETWEEN_TRIALS = 32
+    SLICE_KEYS = 4 * CS_BLOCK_KEYS /* enough that the misses of a skewed stream fill a block */
 };
 
-/* Takes `count` updates off the front of `rest`. The ids of text keys go in `room`. */
-static inline cs_slice take_slice(cs_batch *rest, size_t count, uint64_t seed, uint64_t *room)
-{
-    cs_slice slice = {.count = count, .ids = rest->integers, .deltas = rest->deltas};
-    if (rest->integers) {
-        rest->integers += count;
-    } else {
-        slice = (cs_slice){count, room, rest->deltas, rest->sizes, rest->text.data};
-        rest->text = cs_key_ids(rest->text, rest->sizes, count, seed, room);
-        rest->sizes += count;
-    }
-    if (rest->deltas)
-        rest->deltas += count;
-    rest->count -= count;
-    return slice;
-}
+/* Updates on their way to the kernel. */
+typedef struct passage {
+    size_t count;
+    uint64_t ids[SLICE_KEYS];
+    int64_t deltas[SLICE_KEYS];
+} passage;
 
 /* Adds updates whose keys are all in `source`. */
-static void add_ids(cs_sketch *sketch, const cs_unaligned_u64 *ids, const cs_unaligned_i64 *deltas,
-                    size_t count, const cs_slice *source)
+static void add_to_counters(cs_sketch *sketch, const cs_unaligned_u64 *ids,
+                            const cs_unaligned_i64 *deltas, size_t count, cs_slice *source)
 {
     cs_block block;
     for (size_t done = 0; done < count; done += CS_BLOCK_KEYS) {
         block.count = CS_MIN(count - done, CS_BLOCK_KEYS);
         block.ids = ids + done;
         block.deltas = deltas ? deltas + done : NULL;
-        cs_plan_add(&sketch->plan, &sketch->hash, &block, sketch->counters);
-        if (sketch->candidates)
-            cs_candidates_observe(sketch, &block, source);
+        cs_counters_add_block(sketch->counters, &block);
+        if (sketch->params.top > 0)
+            cs_candidates_observe(&sketch->candidates, sketch->counters, &block, source);
     }
 }
 
-static void add_plainly(cs_sketch *sketch, cs_batch *rest, size_t count)
+/* The member for a key that has earned a place, or NULL if there is no room for it. */
+static cs_member *admit(cs_sketch *sketch, uint64_t id, cs_span name)
 {
-    uint64_t ids[CS_BLOCK_KEYS];
-    while (count > 0) {
-        cs_slice slice = take_slice(rest, CS_MIN(count, CS_BLOCK_KEYS), sketch->params.seed, ids);
-        add_ids(sketch, slice.ids, slice.deltas, slice.count, &slice);
-        count -= slice.count;
-    }
+    cs_head *head = &sketch->head;
+    size_t size = cs_params_head_size(&sketch->params);
+    if (head->members.count >= size)
+        cs_sketch_prune(sketch, size - size / 4);
+    size_t needed = CS_MEMBER_BYTES + name.size;
+    if (cs_head_key_bytes(head) + needed > sketch->room.key_bytes)
+        cs_sketch_prune(sketch, head->members.count - (head->members.count + 3) / 4);
+    if (cs_head_key_bytes(head) + needed > sketch->room.key_bytes)
+        return NULL;
+    cs_member *member = cs_members_add(&head->members, id, name);
+    if (member)
+        member->slack = cs_head_bound(head, id);
+    return member;
 }
 
-/* Returns how many updates were left for the kernel. Not inlined, for the size of its frame. */
-static __attribute__((noinline)) size_t add_summing(cs_sketch *sketch, cs_batch *rest, size_t count)
+/* One update that missed, though its key may have been admitted since. */
+static void settle(cs_sketch *sketch, cs_slice *slice, size_t i, passage *out)
 {
-    uint64_t ids[LONGEST_SLICE];
-    uint64_t passed[ABSORBED_KEYS];
-    cs_repeats table = {0};
-    cs_slice slice = take_slice(rest, count, sketch->params.seed, ids);
-    size_t added = 0;
-    for (size_t done = 0; done < count; done += ABSORBED_KEYS) {
-        size_t length = cs_repeats_absorb(&table, slice.ids + done,
-                                          CS_MIN(count - done, ABSORBED_KEYS), passed);
-        add_ids(sketch, passed, NULL, length, &slice);
-        added += length;
+    cs_head *head = &sketch->head;
+    char digits[CS_DECIMAL_SIZE];
+    uint64_t id = slice->ids[i];
+    int64_t delta = cs_slice_delta(slice, i);
+    cs_member *member = cs_members_find(&head->members, id);
+    if (!member && cs_head_bound(head, id) + cs_magnitude(delta) > head->threshold)
+        member = admit(sketch, id, cs_slice_key(slice, i, digits));
+    if (member) {
+        member->count += delta;
+        return;
     }
-    size_t summed = cs_repeats_pack(&table);
-    add_ids(sketch, table.ids, table.counts, summed, &slice);
-    return added + summed;
+    cs_head_cover(head, id, cs_head_bound(head, id) + cs_magnitude(delta));
+    out->ids[out->count] = id;
+    out->deltas[out->count++] = delta;
 }
 
-/* Summing pays if it spares the kernel a third. While it does not, it is tried only now and then.
+static void add_misses(cs_sketch *sketch, cs_slice *slice, const uint16_t *misses, size_t count)
+{
+    passage out;
+    out.count = cs_head_filter(&sketch->head, slice, misses, count, out.ids, out.deltas);
+    for (size_t n = out.count; n < count; n++)
+        settle(sketch, slice, misses[n], &out);
+    if (!sketch->whole)
+        add_to_counters(sketch, out.ids, slice->deltas ? out.deltas : NULL, out.count, slice);
+}
+
+/* While the sketch is all head, every key is admitted. Returns how many misses there was room for.
  */
-static void apply_unchecked(cs_sketch *sketch, cs_batch rest)
+static size_t add_members(cs_sketch *sketch, cs_slice *slice, const uint16_t *misses, size_t count)
 {
-    while (rest.count > 0) {
-        size_t count = CS_MIN(rest.count, LONGEST_SLICE);
-        bool summable = count >= LEAST_SLICE && !rest.deltas;
-        if (!summable || sketch->plain_slices > 0) {
-            sketch->plain_slices -= summable;
-            add_plainly(sketch, &rest, count);
-        } else if (add_summing(sketch, &rest, count) > count * 2 / 3) {
-            sketch->plain_slices = SLICES_BETWEEN_TRIALS;
-        }
-    }
-}
-
-/* Adds one update to every row, or takes it away. False, with nothing changed, on overflow. */
-static bool step_checked(cs_sketch *sketch, uint64_t id, int64_t delta, bool undo)
-{
-    cs_cell cells[CS_MAX_DEPTH];
-    int64_t results[CS_MAX_DEPTH];
-    size_t width = sketch->params.width;
-    size_t depth = sketch->params.depth;
-    cs_hash_cells(&sketch->hash, id, cells);
-    for (size_t row = 0; row < depth; row++) {
-        int64_t counter = sketch->counters[row * width + cs_cell_bucket(cells[row])];
-        if (cs_cell_negative(cells[row]) != undo
-                ? __builtin_sub_overflow(counter, delta, &results[row])
-                : __builtin_add_overflow(counter, delta, &results[row]))
-            return false;
-    }
-    for (size_t row = 0; row < depth; row++) {
-        sketch->counters[row * width + cs_cell_bucket(cells[row])] = results[row];
-        sketch->bound = CS_MAX(sketch->bound, cs_magnitude(results[row]));
-    }
-    return true;
-}
-
-/* The key at `index`, where `text_offset` bytes of text come before it. */
-static cs_span key_at(const cs_batch *batch, size_t index, size_t text_offset, char *digits)
-{
-    if (batch->integers)
-        return cs_key_spell(batch->integers[index], digits);
-    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a batch has integers or sizes */
-    return (cs_span){batch->text.data + text_offset, batch->sizes[index]};
-}
-
-static bool step_at(cs_sketch *sketch, const cs_batch *batch, size_t index, cs_span key, bool undo)
-{
-    int64_t delta = batch->deltas ? batch->deltas[index] : 1;
-    return step_checked(sketch, cs_key_id(key, sketch->params.seed), delta, undo);
-}
-
-/* Takes back the first `count` updates. Going backwards passes only through values that fitted. */
-static void undo_updates(cs_sketch *sketch, const cs_batch *batch, size_t count, size_t text_offset)
-{
+    cs_members *table = &sketch->head.members;
     char digits[CS_DECIMAL_SIZE];
-    while (count-- > 0) {
-        text_offset -= batch->integers ? 0 : batch->sizes[count];
-        step_at(sketch, batch, count, key_at(batch, count, text_offset, digits), true);
+    for (size_t n = 0; n < count; n++) {
+        uint64_t id = slice->ids[misses[n]];
+        cs_member *member = cs_members_find(table, id);
+        if (!member) {
+            cs_span name = cs_slice_key(slice, misses[n], digits);
+            member =
+                cs_sketch_has_room(sketch, 1, name.size) ? cs_members_add(table, id, name) : NULL;
+        }
+        if (!member)
+            return n;
+        member->count += cs_slice_delta(slice, misses[n]);
     }
+    return count;
 }
 
-static cs_status apply_checked(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+static cs_status add_slice(cs_sketch *sketch, cs_slice *slice, cs_error *error)
 {
+    uint16_t misses[SLICE_KEYS];
+    size_t count = cs_head_count(&sketch->head, slice, misses);
+    size_t taken = sketch->counters ? 0 : add_members(sketch, slice, misses, count);
+    cs_status status = taken < count ? cs_sketch_grow(sketch, error) : CS_OK;
+    if (status == CS_OK && taken < count)
+        add_misses(sketch, slice, misses + taken, count - taken);
+    return status;
+}
+
+/* Takes the first `count` updates back from a sketch that is all head, and had so many members. */
+static void undo(cs_sketch *sketch, const cs_batch *batch, size_t count, size_t members)
+{
+    cs_members *table = &sketch->head.members;
     char digits[CS_DECIMAL_SIZE];
-    uint64_t bound = sketch->bound;
-    for (size_t i = 0, offset = 0; i < batch->count; i++) {
-        cs_span key = key_at(batch, i, offset, digits);
-        if (!step_at(sketch, batch, i, key, false)) {
-            undo_updates(sketch, batch, i, offset);
-            sketch->bound = bound;
-            return cs_fail(error, CS_OVERFLOW,
-                           "adding %" PRId64 " to key \"%s\" would overflow a 64-bit counter",
-                           batch->deltas ? batch->deltas[i] : 1, CS_SHOW(key));
-        }
+    while (table->count > members)
+        cs_members_remove(table, &table->at[table->count]);
+    for (size_t i = 0, offset = 0; i < count; i++) {
+        cs_span key = cs_batch_key(batch, i, offset, digits);
+        cs_member *member = cs_members_find(table, cs_key_id(key, sketch->params.seed));
+        if (member)
+            member->count -= cs_batch_delta(batch, i);
         offset += key.size;
     }
-    for (size_t i = 0, offset = 0; i < batch->count; i++) {
-        cs_span key = key_at(batch, i, offset, digits);
-        cs_sketch_nominate(sketch, key);
-        offset += key.size;
-    }
-    return CS_OK;
 }
 
-static bool surely_fits(const cs_sketch *sketch, uint64_t weight)
+static cs_status apply_unchecked(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
 {
-    return weight <= INT64_MAX && sketch->bound <= INT64_MAX - weight;
+    uint64_t ids[SLICE_KEYS];
+    size_t members = sketch->head.members.count;
+    bool headless = sketch->params.top == 0;
+    cs_status status = headless ? cs_sketch_grow(sketch, error) : CS_OK;
+    cs_batch rest = *batch;
+    while (status == CS_OK && rest.count > 0) {
+        cs_slice slice =
+            cs_slice_take(&rest, CS_MIN(rest.count, SLICE_KEYS), sketch->params.seed, ids);
+        if (headless || sketch->whole)
+            add_to_counters(sketch, slice.ids, slice.deltas, slice.count, &slice);
+        if (!headless)
+            status = add_slice(sketch, &slice, error);
+    }
+    if (status != CS_OK)
+        undo(sketch, batch, batch->count - rest.count, members);
+    sketch->head.totals.floor_unknown |= headless && status == CS_OK;
+    return status;
+}
+
+static cs_status apply_checked(cs_sketch *sketch, const void *context, cs_error *error)
+{
+    const cs_batch *batch = context;
+    char digits[CS_DECIMAL_SIZE];
+    sketch->checked_updates += batch->count;
+    cs_status status = cs_counters_apply(sketch->counters, batch, error);
+    for (size_t i = 0, offset = 0; status == CS_OK && i < batch->count; i++) {
+        cs_span key = cs_batch_key(batch, i, offset, digits);
+        cs_sketch_nominate(sketch, cs_key_id(key, sketch->params.seed), key);
+        offset += key.size;
+    }
+    return status;
+}
+
+/* Whole counters take every update. Taking the head out of them for a large batch, and putting it
+ * back, costs less than the hits that this spares them. */
+static cs_status apply_fitting(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+{
+    if (!sketch->whole || batch->count < 16 * cs_params_head_size(&sketch->params))
+        return apply_unchecked(sketch, batch, error);
+    cs_sketch_split(sketch);
+    cs_status status = apply_unchecked(sketch, batch, error);
+    cs_sketch_join(sketch);
+    return status;
+}
+
+static cs_totals totals_of(const cs_batch *batch)
+{
+    cs_totals totals = {.total = batch->deltas ? 0 : (__int128)batch->count};
+    int64_t signs = 0;
+    for (size_t i = 0; batch->deltas && i < batch->count; i++) {
+        totals.total += batch->deltas[i];
+        signs |= batch->deltas[i];
+    }
+    totals.negative = signs < 0;
+    return totals;
 }
 
 cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
 {
+    if (batch->count == 0)
+        return CS_OK;
     uint64_t weight = cs_batch_weight(batch);
-    if (!surely_fits(sketch, weight)) {
-        /* Measuring reads every counter, so it waits until the checks have cost about as much. */
-        sketch->checked_updates += batch->count;
-        if (sketch->checked_updates >= sketch->params.width / 16)
-            cs_sketch_measure(sketch);
-        if (!surely_fits(sketch, weight))
-            return apply_checked(sketch, batch, error);
+    bool fits = cs_sketch_fits(sketch, weight);
+    sketch->bound += fits ? weight : 0;
+    cs_status status = fits ? apply_fitting(sketch, batch, error)
+                            : cs_sketch_change_checked(sketch, apply_checked, batch, error);
+    if (status == CS_OK) {
+        cs_totals added = totals_of(batch);
+        cs_totals_add(&sketch->head.totals, &added, 1);
     }
-    sketch->bound += weight;
-    apply_unchecked(sketch, *batch);
-    return CS_OK;
+    return status;
 }
 
 cs_status cs_sketch_add(cs_sketch *sketch, const void *key, size_t key_size, int64_t delta,

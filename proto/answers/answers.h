@@ -15,6 +15,11 @@ typedef struct answer_subject {
     cs_span name; /* any bytes: a file's path will do */
     cs_parts *parts;
     uint64_t now_ms;
+    bool v2; /* answer as /v2 does, with the head; or else as /v1, from the counters alone */
+
+    /* What its holder spends on it besides its parts. */
+    size_t extra_memory;
+    size_t extra_reservation;
 } answer_subject;
 
 /*
@@ -26,28 +31,30 @@ typedef cs_status answer_function(const answer_subject *subject, cs_span paramet
                                   size_t max_memory, cs_buf *out, cs_error *error);
 
 answer_function answer_describe; /* no parameters */
-answer_function answer_f2;       /* confidence, last, ago */
+answer_function answer_f2;       /* confidence, and a period: last, ago, from, to */
 answer_function answer_count;    /* those, and one or more key */
-answer_function answer_top;      /* those, and k */
-answer_function answer_history;  /* confidence, last, ago */
-answer_function answer_counters; /* last, ago */
+answer_function answer_top;      /* those, and k; in /v2 also min or min_share */
+answer_function answer_history;  /* confidence, and a period */
+answer_function answer_counters; /* a period */
 
 /*
- * Takes confidence and k, and last and ago for both sides or a_last, b_ago and so on for one. The
+ * Takes confidence and k, and a period for both sides or a_last, b_from and so on for one. The
  * parameters a and b, by which the caller may have found the subjects, are passed over. The
  * subjects may share their parts.
  */
 cs_status answer_compare(const answer_subject *a, const answer_subject *b, cs_span parameters,
                          size_t max_memory, cs_buf *out, cs_error *error);
 
-/* {"sketches": [descriptions]}, in the order given. */
-cs_status answer_list(const answer_subject *subjects, size_t count, cs_buf *out, cs_error *error);
+/* {"sketches": [descriptions]}, in the order given. Unless `next` is NULL it adds "next": that
+ * name, or null if it is empty. */
+cs_status answer_list(const answer_subject *subjects, size_t count, const char *next, cs_buf *out,
+                      cs_error *error);
 
 /* {"error": {"code", "message"}}. Fails `out` if memory runs out. */
 void answer_error(const cs_error *refusal, cs_buf *out);
 
 /* Reads the JSON that creates a sketch into `shape`, which comes in holding the defaults. An empty
- * body keeps them all. On success the shape is valid. */
-cs_status answer_read_shape(cs_span body, cs_shape *shape, cs_error *error);
+ * body keeps them all. On success the shape is valid. `reserve` is set only if it is given. */
+cs_status answer_read_shape(cs_span body, cs_shape *shape, bool *reserve, cs_error *error);
 
 #endif

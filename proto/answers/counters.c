@@ -9,19 +9,19 @@ static cs_span spell_counter(char text[INTEGER_TEXT_SIZE], int64_t counter)
 }
 
 /* The bytes of all rows, each with its brackets and a comma. */
-static size_t rows_text_size(const cs_sketch *sum)
+static size_t rows_text_size(const cs_counters *sum)
 {
     char text[INTEGER_TEXT_SIZE];
     size_t size = 2 * (size_t)sum->params.depth;
     for (size_t i = 0; i < cs_params_cells(&sum->params); i++)
-        size += spell_counter(text, sum->counters[i]).size + 1;
+        size += spell_counter(text, sum->wide[i]).size + 1;
     return size;
 }
 
-static void write_rows(const cs_sketch *sum, char *out)
+static void write_rows(const cs_counters *sum, char *out)
 {
     char text[INTEGER_TEXT_SIZE];
-    const int64_t *counter = sum->counters;
+    const int64_t *counter = sum->wide;
     for (size_t row = 0; row < sum->params.depth; row++) {
         *out++ = row ? ',' : '[';
         for (size_t bucket = 0; bucket < sum->params.width; bucket++) {
@@ -34,10 +34,10 @@ static void write_rows(const cs_sketch *sum, char *out)
 }
 
 /* The rows go straight into `out`: a cJSON node for each counter would take ten times the room. */
-static cs_status put_counters(question *q, const side *at, cs_buf *out)
+static cs_status put_counters(question *q, const side *at, const cs_counters *sum, cs_buf *out)
 {
     static const char ending[] = "]}\n";
-    size_t size = rows_text_size(at->view.sum);
+    size_t size = rows_text_size(sum);
     cs_status status = question_spend(q, size);
     if (status)
         return status;
@@ -48,7 +48,7 @@ static cs_status put_counters(question *q, const side *at, cs_buf *out)
     char *room = cs_buf_reserve(out, size + sizeof ending);
     if (!room)
         return cs_fail_memory(q->asked.error);
-    write_rows(at->view.sum, room);
+    write_rows(sum, room);
     out->size += size;
     cs_buf_put(out, ending, sizeof ending - 1);
     return CS_OK;
@@ -58,15 +58,17 @@ cs_status answer_counters(const answer_subject *subject, cs_span parameters, siz
                           cs_buf *out, cs_error *error)
 {
     question q = question_of(parameters, max_memory, error);
-    side at = {.subject = subject};
-    question_take_period(&q, "last", "ago", &at);
+    side at = side_of(subject);
+    const cs_counters *sum = NULL;
+    question_take_period(&q, "", &at);
     cs_status status = query_check(&q.asked);
     if (status == CS_OK)
         status = side_open(&q, &at);
-    if (status == CS_OK) {
-        status = put_counters(&q, &at, out);
-        cs_view_close(&at.view);
-    }
+    if (status == CS_OK)
+        status = cs_view_counters(at.view, &sum, error);
+    if (status == CS_OK)
+        status = put_counters(&q, &at, sum, out);
+    cs_view_close(at.view);
     query_free(&q.asked);
     return status;
 }

@@ -1,5 +1,6 @@
 /* A sketch's shape as JSON, both ways: the description, and the body that creates one. */
 #include "common/base/text.h"
+#include "common/replica/usage.h"
 #include "proto/answers/answers.h"
 #include "proto/answers/document.h"
 #include "proto/answers/query.h"
@@ -30,8 +31,12 @@ static void put_description(branch object, const answer_subject *subject)
         branch_null(object, "slots");
     }
     branch_u64(object, "updates", usage.updates);
-    branch_u64(object, "memory_bytes", usage.memory);
+    branch_u64(object, "memory_bytes", usage.memory + subject->extra_memory);
     branch_u64(object, "parts", usage.parts);
+    if (subject->v2) {
+        branch_u64(object, "reserved_bytes", usage.reservation + subject->extra_reservation);
+        branch_bool(object, "reserve", subject->parts->reserved);
+    }
 }
 
 cs_status answer_describe(const answer_subject *subject, cs_span parameters, size_t max_memory,
@@ -46,12 +51,18 @@ cs_status answer_describe(const answer_subject *subject, cs_span parameters, siz
     return document_end(&doc, out, error);
 }
 
-cs_status answer_list(const answer_subject *subjects, size_t count, cs_buf *out, cs_error *error)
+cs_status answer_list(const answer_subject *subjects, size_t count, const char *next, cs_buf *out,
+                      cs_error *error)
 {
     document doc;
-    branch list = branch_array(document_begin(&doc), "sketches");
+    branch root = document_begin(&doc);
+    branch list = branch_array(root, "sketches");
     for (size_t i = 0; i < count; i++)
         put_description(branch_object(list, NULL), &subjects[i]);
+    if (next && *next)
+        branch_text(root, "next", cs_span_of(next));
+    else if (next)
+        branch_null(root, "next");
     return document_end(&doc, out, error);
 }
 
@@ -65,11 +76,12 @@ enum member {
     TOP,
     WINDOW,
     SLOTS,
+    RESERVE,
     MEMBER_COUNT
 };
 
-static const char *const member_names[MEMBER_COUNT] = {"width", "depth", "epsilon", "delta", "seed",
-                                                       "field", "top",   "window",  "slots"};
+static const char *const member_names[MEMBER_COUNT] = {
+    "width", "depth", "epsilon", "delta", "seed", "field", "top", "window", "slots", "reserve"};
 
 static cs_status find_members(json_value object, json_value *members, cs_error *error)
 {
@@ -174,7 +186,19 @@ static cs_status read_window(const json_value *members, cs_shape *shape, cs_erro
     return read_count(members, SLOTS, 1, CS_MAX_SLOTS, &shape->slots, error);
 }
 
-cs_status answer_read_shape(cs_span body, cs_shape *shape, cs_error *error)
+static cs_status read_reserve(const json_value *members, bool *reserve, cs_error *error)
+{
+    if (members[RESERVE].type == JSON_ABSENT)
+        return CS_OK;
+    if (members[RESERVE].type != JSON_BOOLEAN)
+        return cs_fail(error, CS_INVALID, "reserve must be true or false, not %s",
+                       CS_SHOW(members[RESERVE].text));
+    if (reserve)
+        *reserve = json_is_true(members[RESERVE]);
+    return CS_OK;
+}
+
+cs_status answer_read_shape(cs_span body, cs_shape *shape, bool *reserve, cs_error *error)
 {
     if (body.size == 0)
         return CS_OK;
@@ -189,7 +213,7 @@ cs_status answer_read_shape(cs_span body, cs_shape *shape, cs_error *error)
     if (find_members(root, members, error) || read_size(members, &shape->params, error) ||
         read_hash(members, &shape->params, error) ||
         read_count(members, TOP, 0, CS_MAX_TOP, &shape->params.top, error) ||
-        read_window(members, shape, error))
+        read_window(members, shape, error) || read_reserve(members, reserve, error))
         return CS_INVALID;
     return cs_shape_check(shape, error);
 }

@@ -1,7 +1,6 @@
 #include "proto/answers/document.h"
 
 #include "common/base/text.h"
-#include "common/sketch/sketch.h"
 
 #include <cJSON.h>
 #include <float.h>
@@ -113,10 +112,29 @@ static void branch_digits(branch parent, const char *name, double value, int pre
     attach(parent, name, cJSON_CreateRaw(text));
 }
 
+/* Spells whole + fraction / scale, where the scale is a power of ten, without its trailing zeros.
+ */
+static void branch_decimal(branch parent, const char *name, bool negative, uint64_t whole,
+                           uint64_t fraction, uint64_t scale)
+{
+    /* With the scale added, the fraction keeps its leading zeros, after a 1 that the point takes.
+     */
+    char text[INTEGER_TEXT_SIZE + 1] = "";
+    char *end = text + INTEGER_TEXT_SIZE;
+    char *point = integer_spell(end, scale + fraction, false);
+    *point = '.';
+    while (end > point && (end[-1] == '0' || end[-1] == '.'))
+        *--end = '\0';
+    attach(parent, name, cJSON_CreateRaw(integer_spell(point, whole, negative)));
+}
+
+/* A short decimal, as a confidence is, needs no printf. */
 void branch_real(branch parent, const char *name, double value)
 {
-    if (value == 0.99) /* the confidence of nearly every answer */
-        attach(parent, name, cJSON_CreateRaw("0.99"));
+    const uint64_t scale = 1000000;
+    uint64_t scaled = value >= 1e-4 && value < 1e9 ? (uint64_t)(value * (double)scale + 0.5) : 0;
+    if (scaled > 0 && (double)scaled / (double)scale == value)
+        branch_decimal(parent, name, false, scaled / scale, scaled % scale, scale);
     else
         branch_digits(parent, name, value, DBL_DIG);
 }
@@ -135,24 +153,29 @@ static void branch_end(branch parent, const char *name, double value)
         scale *= 10;
     uint64_t bits = (uint64_t)((fabs(value) - (double)whole) * 0x1p64);
     uint64_t fraction = (uint64_t)(((unsigned __int128)bits * scale + (1ULL << 63)) >> 64);
-
-    /* With the scale added, the fraction keeps its leading zeros, after a 1 that the point takes.
-     */
-    char text[INTEGER_TEXT_SIZE + 1] = "";
-    char *end = text + INTEGER_TEXT_SIZE;
-    char *point = integer_spell(end, scale + fraction, false);
-    *point = '.';
-    while (end > point && (end[-1] == '0' || end[-1] == '.'))
-        *--end = '\0';
-    attach(parent, name, cJSON_CreateRaw(integer_spell(point, whole, value < 0)));
+    branch_decimal(parent, name, value < 0, whole, fraction, scale);
 }
 
-void branch_estimate(branch object, const cs_estimate *estimate)
+void branch_value(branch parent, const char *name, const cs_estimate *estimate)
 {
-    attach(object, "estimate",
-           cJSON_CreateRaw(isnan(estimate->estimate) ? "null" : estimate->digits));
-    branch_end(object, "low", estimate->low);
-    branch_end(object, "high", estimate->high);
+    attach(parent, name, cJSON_CreateRaw(isnan(estimate->estimate) ? "null" : estimate->digits));
+}
+
+void branch_answer(branch object, const cs_answer *answer, bool with_bound)
+{
+    static const char *const bounds[] = {
+        [CS_PROBABLE] = "\"probable\"", [CS_CERTAIN] = "\"certain\"", [CS_EXACT] = "\"exact\""};
+    const cs_estimate *value = &answer->value;
+    branch_value(object, "estimate", value);
+    if (answer->bound == CS_EXACT && !isnan(value->estimate)) {
+        branch_value(object, "low", value);
+        branch_value(object, "high", value);
+    } else {
+        branch_end(object, "low", value->low);
+        branch_end(object, "high", value->high);
+    }
+    if (with_bound)
+        attach(object, "bound", cJSON_CreateRaw(bounds[answer->bound]));
 }
 
 /* Appends the character that `text` starts with, and returns how many bytes it took. */

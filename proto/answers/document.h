@@ -50,8 +50,11 @@ void branch_text(branch parent, const char *name, cs_span text);
 /* Adds "key" and, where that cannot hold its bytes, "key_base64". */
 void branch_key(branch object, cs_span key);
 
-/* Adds "estimate", "low" and "high". */
-void branch_estimate(branch object, const cs_estimate *estimate);
+/* An estimate's exact digits, or null. */
+void branch_value(branch parent, const char *name, const cs_estimate *estimate);
+
+/* Adds "estimate", "low" and "high", and perhaps "bound". */
+void branch_answer(branch object, const cs_answer *answer, bool with_bound);
 
 /* Adds "code" and "message". */
 void branch_error(branch object, const cs_error *error);

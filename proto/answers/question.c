@@ -1,6 +1,6 @@
 #include "proto/answers/question.h"
 
-#include "common/estimate/confidence.h"
+#include "proto/text/timestamp.h"
 
 #include <stdlib.h>
 
@@ -20,18 +20,41 @@ void question_take_confidence(question *q)
         q->asked.status = cs_confidence_check(q->confidence, q->asked.error);
 }
 
-void question_take_k(question *q, int64_t least)
+void question_take_k(question *q, int64_t least, const cs_params *params, bool v2)
 {
+    size_t most = v2 ? cs_params_head_size(params) : params->top;
     int64_t k = DEFAULT_K;
-    query_integer(&q->asked, "k", least, CS_MAX_TOP, &k);
-    q->k = (size_t)k;
+    q->k_given = query_integer(&q->asked, "k", least, v2 ? INT32_MAX : CS_MAX_TOP, &k);
+    if (v2 && q->k_given && (size_t)k > most)
+        query_refuse(&q->asked, "k",
+                     most ? "this sketch can list at most %zu keys"
+                          : "this sketch lists %zu keys, since its top is 0",
+                     most);
+    q->k = CS_MIN((size_t)k, most);
 }
 
-void question_take_period(question *q, const char *last, const char *ago, side *at)
+static const char *prefixed(char room[8], const char *prefix, const char *name)
 {
-    if (query_duration(&q->asked, last, &at->last_ms) && at->last_ms == 0)
-        query_refuse(&q->asked, last, "it must be longer than 0");
-    query_duration(&q->asked, ago, &at->ago_ms);
+    stpcpy(stpcpy(room, prefix), name);
+    return room;
+}
+
+static void take_time(question *q, const char *name, uint64_t *time_ms)
+{
+    cs_span text;
+    cs_error cause;
+    if (query_text(&q->asked, name, &text) && timestamp_parse(text, time_ms, &cause) != CS_OK)
+        query_refuse(&q->asked, name, "%s", cause.message);
+}
+
+void question_take_period(question *q, const char *prefix, side *at)
+{
+    char name[8];
+    if (query_duration(&q->asked, prefixed(name, prefix, "last"), &at->last_ms) && at->last_ms == 0)
+        query_refuse(&q->asked, name, "it must be longer than 0");
+    query_duration(&q->asked, prefixed(name, prefix, "ago"), &at->ago_ms);
+    take_time(q, prefixed(name, prefix, "from"), &at->between.from_ms);
+    take_time(q, prefixed(name, prefix, "to"), &at->between.to_ms);
 }
 
 cs_status question_spend(question *q, size_t size)
@@ -46,6 +69,12 @@ cs_status question_spend(question *q, size_t size)
 
 cs_status side_find_period(question *q, side *at)
 {
+    bool between = !cs_period_equal(at->between, CS_ALL_TIME);
+    if (between && (at->last_ms || at->ago_ms))
+        return cs_fail(q->asked.error, CS_INVALID, "give from and to, or last and ago, not both");
+    if (between)
+        return cs_parts_period_between(at->subject->parts, at->subject->now_ms, at->between,
+                                       &at->period, q->asked.error);
     return cs_parts_period(at->subject->parts, at->subject->now_ms, at->last_ms, at->ago_ms,
                            &at->period, q->asked.error);
 }
@@ -53,8 +82,9 @@ cs_status side_find_period(question *q, side *at)
 cs_status side_open(question *q, side *at)
 {
     cs_status status = side_find_period(q, at);
-    if (status == CS_OK && (at->last_ms || at->ago_ms))
-        status = question_spend(q, cs_params_memory(&side_shape(at)->params));
+    if (status == CS_OK &&
+        (at->last_ms || at->ago_ms || !cs_period_equal(at->between, CS_ALL_TIME)))
+        status = question_spend(q, cs_counters_memory(&side_shape(at)->params));
     return status ? status
                   : cs_view_open(at->subject->parts, at->period, &at->view, q->asked.error);
 }
@@ -73,24 +103,37 @@ branch branch_side(branch object, const side *at)
     return object;
 }
 
-void branch_count(branch list, cs_span key, const cs_estimate *count)
+void branch_count(branch list, cs_span key, const cs_answer *count, bool v2)
 {
     branch item = branch_object(list, NULL);
     branch_key(item, key);
-    branch_estimate(item, count);
+    branch_answer(item, count, v2);
 }
 
-cs_status branch_ranking(branch list, const cs_estimator *estimator, const cs_buf *candidates,
-                         size_t k, cs_error *error)
+void branch_skew(branch object, branch f2, const cs_skew *skew, bool v2)
 {
-    cs_key_count *ranked = candidates->failed ? NULL : calloc(CS_MAX(k, 1), sizeof *ranked);
-    if (!ranked)
-        return cs_fail_memory(error);
-    const void *keys = candidates->data;
+    branch_answer(f2, &skew->f2, v2);
+    if (v2) {
+        branch_value(object, "total", &skew->total);
+        branch_real(object, "effective_keys", skew->effective_keys);
+    }
+}
+
+cs_status branch_ranking(branch object, const char *name, const cs_estimator *estimator,
+                         const cs_top_request *request, cs_error *error)
+{
+    bool v2 = estimator->known.head != NULL;
+    cs_ranking ranking = {0};
+    cs_key_answer *top = malloc((request->k + 1) * sizeof *top);
     cs_status status =
-        cs_estimator_rank(estimator, keys, candidates->size / sizeof(cs_span), ranked, &k, error);
-    for (size_t i = 0; status == CS_OK && i < k; i++)
-        branch_count(list, (cs_span){ranked[i].key, ranked[i].key_size}, &ranked[i].count);
-    free(ranked);
+        top ? cs_estimator_top(estimator, request, top, &ranking, error) : cs_fail_memory(error);
+    branch list = branch_array(object, name);
+    for (size_t i = 0; i < ranking.count; i++)
+        branch_count(list, (cs_span){top[i].key, top[i].key_size}, &top[i].count, v2);
+    if (v2) {
+        branch_real(object, "others_at_most", ranking.others_at_most);
+        branch_bool(object, "complete", ranking.complete);
+    }
+    free(top);
     return status;
 }

@@ -5,6 +5,7 @@
 #ifndef PROTO_ANSWERS_QUESTION_H
 #define PROTO_ANSWERS_QUESTION_H
 
+#include "common/estimate/top.h"
 #include "common/replica/view.h"
 #include "proto/answers/answers.h"
 #include "proto/answers/document.h"
@@ -16,6 +17,9 @@ typedef struct question {
     size_t max_memory; /* what is left of it */
     double confidence;
     size_t k;
+    bool k_given;
+    int64_t min;      /* 0 unless given, */
+    double min_share; /* and likewise */
 } question;
 
 /* A sketch over the period that a question names. */
@@ -23,16 +27,25 @@ typedef struct side {
     const answer_subject *subject;
     uint64_t last_ms;
     uint64_t ago_ms;
+    cs_period between; /* `from` and `to` */
     cs_period period;
-    cs_view view;
+    cs_view *view;
 } side;
+
+static inline side side_of(const answer_subject *subject)
+{
+    return (side){.subject = subject, .between = CS_ALL_TIME};
+}
 
 question question_of(cs_span parameters, size_t max_memory, cs_error *error);
 void question_take_confidence(question *q);
-void question_take_k(question *q, int64_t least);
 
-/* `last` and `ago` are the parameters' names. */
-void question_take_period(question *q, const char *last, const char *ago, side *at);
+/* In /v2, k goes up to the size of the head. /v1 takes any k up to CS_MAX_TOP, and lists no more
+ * than `top`. */
+void question_take_k(question *q, int64_t least, const cs_params *params, bool v2);
+
+/* Takes last, ago, from and to, with `prefix` before each name. */
+void question_take_period(question *q, const char *prefix, side *at);
 
 /* CS_LIMIT unless the question may use so many more bytes. */
 cs_status question_spend(question *q, size_t size);
@@ -54,10 +67,13 @@ void branch_period(branch object, cs_period period);
 /* Adds "sketch" and, if that has a window, the period. Returns `object`. */
 branch branch_side(branch object, const side *at);
 
-void branch_count(branch list, cs_span key, const cs_estimate *count);
+void branch_count(branch list, cs_span key, const cs_answer *count, bool v2);
 
-/* Adds the `k` heaviest of `candidates`, which holds a cs_span for each. */
-cs_status branch_ranking(branch list, const cs_estimator *estimator, const cs_buf *candidates,
-                         size_t k, cs_error *error);
+/* Adds F2 to `f2` and, in /v2, "total" and "effective_keys" to `object`. */
+void branch_skew(branch object, branch f2, const cs_skew *skew, bool v2);
+
+/* Adds the list of keys under `name` and, in /v2, "others_at_most" and "complete". */
+cs_status branch_ranking(branch object, const char *name, const cs_estimator *estimator,
+                         const cs_top_request *request, cs_error *error);
 
 #endif

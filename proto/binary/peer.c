@@ -11,10 +11,12 @@ void peer_put_greeting(cs_buf *out, const peer_greeting *greeting)
     cs_buf_put_u64(out, greeting->contact_us);
     cs_buf_put_u32(out, greeting->max_payload);
     cs_buf_put_string(out, greeting->filter);
+    cs_buf_put_u8(out, (uint8_t)greeting->format);
     frame_end(out, start);
 }
 
-/* Bytes after the filter are passed over, so that a later release can offer more there. */
+/* Release 1.0 ends with the filter. Bytes after the format are passed over, so that a later
+ * release can offer more there. */
 cs_status peer_read_greeting(cs_span payload, peer_greeting *greeting, cs_error *error)
 {
     cs_reader reader = {.rest = payload};
@@ -27,6 +29,7 @@ cs_status peer_read_greeting(cs_span payload, peer_greeting *greeting, cs_error 
     if (reader.failed || role > ROLE_UPSTREAM || greeting->filter.size > PEER_MAX_FILTER_SIZE)
         return cs_fail(error, CS_CORRUPT, "a LINK frame is malformed");
     greeting->role = (peer_role)role;
+    greeting->format = cs_read_u8(&reader) >= CS_FORMAT_2 ? CS_FORMAT_2 : CS_FORMAT_1;
     return CS_OK;
 }
 

@@ -19,6 +19,8 @@ enum {
     PEER_MAX_FILTER_SIZE = 255
 };
 
+#define PEER_WITH_HEAD CS_WANTED
+
 /* What one side of a link is to the other. These values are sent. */
 typedef enum peer_role {
     ROLE_PEER = 0,
@@ -34,6 +36,7 @@ typedef struct peer_greeting {
     uint64_t contact_us; /* when it last was in step with any node, or 0 */
     uint32_t max_payload;
     cs_span filter;
+    cs_format format; /* the latest that it reads */
 } peer_greeting;
 
 /* Any other frame. Its type says which members count. */
@@ -51,8 +54,9 @@ void peer_put_heartbeat(cs_buf *out, uint64_t time_ms);
 void peer_put_part(cs_buf *out, const char *sketch, const cs_metadata *metadata, cs_span encoded);
 void peer_put_problem(cs_buf *out, cs_span sketch, const cs_error *problem);
 
-/* After either, append headers with peer_put_header, and then call frame_end. An offer's are all
- * CS_HELD. An answer's are those wanted, or its sender's own where those are newer or forked. */
+/* After either, append headers with peer_put_header, and then call frame_end. An offer's are
+ * CS_HELD, or in format 2 PEER_WITH_HEAD for a part that has one. An answer's are those wanted, or
+ * its sender's own where those are newer or forked. */
 size_t peer_begin_offer(cs_buf *out, const char *sketch, const cs_metadata *metadata);
 size_t peer_begin_answer(cs_buf *out, cs_span sketch);
 void peer_put_header(cs_buf *out, cs_verdict verdict, const cs_part_header *header);

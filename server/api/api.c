@@ -13,28 +13,28 @@
 
 typedef struct route {
     const char *method;
-    const char *path; /* N is a sketch's name, and * any segment */
+    const char *path; /* V is 1 or 2, N a sketch's name, and * any segment */
     rights needed;
     handler *handle;
     answer_function *answer; /* in place of a handler: it is asked about the sketch */
 } route;
 
 static const route routes[] = {
-    {"POST", "/v1/sketches/N/updates", MAY_UPDATE, .handle = handle_updates},
-    {"GET", "/v1/sketches/N/count", MAY_READ, .answer = answer_count},
-    {"GET", "/v1/sketches/N/f2", MAY_READ, .answer = answer_f2},
-    {"GET", "/v1/sketches/N/top", MAY_READ, .answer = answer_top},
-    {"GET", "/v1/sketches/N/history", MAY_READ, .answer = answer_history},
-    {"GET", "/v1/sketches/N/counters", MAY_READ, .handle = handle_counters},
-    {"GET", "/v1/sketches/N/export", MAY_READ, .handle = handle_export},
-    {"POST", "/v1/sketches/N/merge", MAY_MANAGE, .handle = handle_merge},
-    {"POST", "/v1/sketches/N/reset", MAY_MANAGE, .handle = handle_reset},
-    {"GET", "/v1/sketches/N", MAY_READ, .answer = answer_describe},
-    {"PUT", "/v1/sketches/N", MAY_MANAGE, .handle = handle_create},
-    {"DELETE", "/v1/sketches/N", MAY_MANAGE, .handle = handle_delete},
-    {"GET", "/v1/sketches", MAY_READ, .handle = handle_list},
-    {"GET", "/v1/compare", MAY_READ, .handle = handle_compare},
-    {"GET", "/v1/peers", MAY_READ, .handle = handle_peers},
+    {"POST", "/vV/sketches/N/updates", MAY_UPDATE, .handle = handle_updates},
+    {"GET", "/vV/sketches/N/count", MAY_READ, .answer = answer_count},
+    {"GET", "/vV/sketches/N/f2", MAY_READ, .answer = answer_f2},
+    {"GET", "/vV/sketches/N/top", MAY_READ, .answer = answer_top},
+    {"GET", "/vV/sketches/N/history", MAY_READ, .answer = answer_history},
+    {"GET", "/vV/sketches/N/counters", MAY_READ, .handle = handle_counters},
+    {"GET", "/vV/sketches/N/export", MAY_READ, .handle = handle_export},
+    {"POST", "/vV/sketches/N/merge", MAY_MANAGE, .handle = handle_merge},
+    {"POST", "/vV/sketches/N/reset", MAY_MANAGE, .handle = handle_reset},
+    {"GET", "/vV/sketches/N", MAY_READ, .answer = answer_describe},
+    {"PUT", "/vV/sketches/N", MAY_MANAGE, .handle = handle_create},
+    {"DELETE", "/vV/sketches/N", MAY_MANAGE, .handle = handle_delete},
+    {"GET", "/vV/sketches", MAY_READ, .handle = handle_list},
+    {"GET", "/vV/compare", MAY_READ, .handle = handle_compare},
+    {"GET", "/vV/peers", MAY_READ, .handle = handle_peers},
     {"GET", "/metrics", MAY_READ, .handle = handle_metrics},
     {"GET", "/openapi.json", MAY_READ, .handle = handle_asset},
     {"GET", "/healthz", MAY_NOTHING, .handle = handle_health},
@@ -70,7 +70,8 @@ static bool path_matches(const char *pattern, cs_span path, cs_span *name)
             *name = scan_take(&path, scan_for(path, '/'));
         else if (*pattern == '*')
             scan_take(&path, scan_for(path, '/'));
-        else if (path.size > 0 && path.data[0] == *pattern)
+        else if (path.size > 0 && (*pattern == 'V' ? path.data[0] == '1' || path.data[0] == '2'
+                                                   : path.data[0] == *pattern))
             path = cs_span_skip(path, 1);
         else
             return false;
@@ -144,6 +145,7 @@ static cs_status resolve(call *c, rights held, char room[NAME_ROOM])
 static cs_status dispatch(call *c)
 {
     c->now_us = clock_unix_us();
+    c->v2 = c->path.size > 3 && memcmp(c->path.data, "/v2/", 4) == 0;
     c->reply->status = 200;
     c->reply->content_type = JSON_TYPE;
     if (!only_reads(c->route))

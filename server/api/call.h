@@ -14,6 +14,7 @@ typedef struct call {
     cs_span parameters; /* likewise */
     cs_span name;       /* of the sketch in the path, and valid */
     uint64_t now_us;
+    bool v2; /* the path is under /v2, whose answers use the head */
 
     api_reply *reply; /* starts as an empty 200 of JSON */
     cs_error *error;

@@ -14,12 +14,14 @@ static cs_status describe_changed(call *c)
 cs_status handle_create(call *c)
 {
     cs_shape shape = c->self->settings->defaults;
+    bool reserve = true;
     bool created = false;
     cs_status status = query_check_empty(c->parameters, c->error);
     if (status == CS_OK)
-        status = answer_read_shape(c->request->body, &shape, c->error);
+        status = answer_read_shape(c->request->body, &shape, &reserve, c->error);
     if (status == CS_OK)
-        status = registry_create(call_sketches(c), c->name, &shape, c->now_us, &created, c->error);
+        status = registry_create(call_sketches(c), c->name, &shape, reserve, c->now_us, &created,
+                                 c->error);
     if (status)
         return status;
     c->reply->status = created ? 201 : 200;

@@ -191,28 +191,34 @@ static void expose_stream(exposition *page, const call *c)
 /* A sketch whose sum overflows has no F2, and so no sample. */
 static void expose_f2(exposition *page, entry *named)
 {
-    cs_view view;
-    if (cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL))
-        return;
-    expose_real(page, LABEL("sketch", named->name), view.moment.value);
-    cs_view_close(&view);
+    cs_view *view = NULL;
+    const cs_estimator *estimator;
+    cs_purpose purpose = {.with_head = named->parts.sums.with_counters == 0,
+                          .confidence = CS_DEFAULT_CONFIDENCE};
+    if (cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL) == CS_OK &&
+        cs_view_estimator(view, purpose, &estimator, NULL) == CS_OK)
+        expose_real(page, LABEL("sketch", named->name),
+                    cs_estimator_f2(estimator, 0).value.estimate);
+    cs_view_close(view);
+    registry_account(named);
 }
 
 static void expose_sketches(exposition *page, const call *c)
 {
-    size_t count;
-    entry **entries = registry_list(call_sketches(c), c->now_us, &count);
-    size_t shown = CS_MIN(count, c->self->settings->max_metric_sketches);
+    registry *sketches = call_sketches(c);
+    size_t shown = CS_MIN(sketches->sketch_count, c->self->settings->max_metric_sketches);
     expose_single(page, "omitted_sketches", "Sketches left out for --max-metric-sketches.",
-                  count - shown);
+                  sketches->sketch_count - shown);
     expose_family(page, "sketch_f2", "The estimate of the sketch's F2.");
-    for (size_t i = 0; i < shown; i++)
-        expose_f2(page, entries[i]);
+    entry *named = registry_first(sketches, cs_span_of(""));
+    for (size_t i = 0; i < shown; i++, named = registry_next(named)) {
+        cs_parts_expire(&named->parts, c->now_us / 1000);
+        expose_f2(page, named);
+    }
     expose_family(page, "sketch_updates", "Updates in the sketch, or in its window.");
-    for (size_t i = 0; i < shown; i++)
-        expose_count(page, LABEL("sketch", entries[i]->name),
-                     cs_parts_usage(&entries[i]->parts).updates);
-    free(entries);
+    named = registry_first(sketches, cs_span_of(""));
+    for (size_t i = 0; i < shown; i++, named = registry_next(named))
+        expose_count(page, LABEL("sketch", named->name), named->parts.sums.updates);
 }
 
 cs_status handle_metrics(call *c)

@@ -46,6 +46,7 @@ void link_greet(peer *other)
         .contact_us = all->sketches.sketch_count ? all->contact_us : 0,
         .max_payload = (uint32_t)other->self->settings->max_frame,
         .filter = cs_span_of(other->filter),
+        .format = CS_FORMAT_2,
     };
     peer_put_greeting(&other->conn->out, &greeting);
 }
@@ -98,6 +99,7 @@ static cs_status on_greeting(peer *other, cs_span payload, cs_error *error)
     }
     other->greeted = true;
     other->max_payload = greeting.max_payload;
+    other->format = greeting.format;
     other->conn->patient = true;
     log_info("peer %s: connected", other->address);
     problems_clear(other);

@@ -76,6 +76,7 @@ typedef struct peer {
     bool greeted;
     bool accepted; /* it has shown that it accepts this node */
     uint32_t max_payload;
+    cs_format format; /* of the parts that it is sent */
     uint64_t heartbeat_ms;
     uint64_t sent_bytes; /* on earlier connections */
     uint64_t received_bytes;

@@ -2,6 +2,7 @@
 
 #include "io/clock.h"
 #include "server/base/log.h"
+#include "server/state/footprint.h"
 
 #include <inttypes.h>
 
@@ -48,11 +49,13 @@ static cs_status make_room(peer *other, const peer_message *message, entry **nam
 
     cs_status status = commit_admit(&other->self->commits, error);
     if (status == CS_OK && creates)
-        status = registry_check_room(sketches, &metadata->shape, error);
+        status = footprint_check_new(sketches, &metadata->shape, false, error);
     else if (status == CS_OK && !known)
-        status = registry_check_memory(sketches, sizeof(entry), error);
+        status = footprint_check_new(sketches, NULL, false, error);
     if (status == CS_OK)
         *named = registry_enter(sketches, message->sketch);
+    if (status == CS_OK && creates)
+        (*named)->forgettable = cs_shape_equal(&metadata->shape, &sketches->settings->defaults);
     return status;
 }
 
@@ -89,9 +92,9 @@ static void decline(peer *other, cs_span sketch, const cs_error *why)
     peer_put_problem(&other->conn->out, sketch, why);
 }
 
-static void answer_header(peer *other, entry *named, const cs_part_header *header)
+static void answer_header(peer *other, entry *named, const cs_part_header *header, bool has_head)
 {
-    cs_verdict verdict = cs_merge_judge(&named->parts, header, clock_unix_ms());
+    cs_verdict verdict = cs_merge_judge(&named->parts, header, has_head, clock_unix_ms());
     if (verdict == CS_WANTED)
         peer_put_header(&other->conn->out, verdict, header);
     if (verdict == CS_BEHIND || verdict == CS_FORKED)
@@ -121,10 +124,10 @@ cs_status receive_offer(peer *other, const peer_message *offer, cs_error *error)
 
     size_t start = peer_begin_answer(&other->conn->out, offer->sketch);
     cs_span headers = offer->headers;
-    cs_verdict unused;
+    cs_verdict offered;
     cs_part_header header;
-    while (named && peer_next_header(&headers, &unused, &header))
-        answer_header(other, named, &header);
+    while (named && peer_next_header(&headers, &offered, &header))
+        answer_header(other, named, &header, offered == PEER_WITH_HEAD);
     frame_end(&other->conn->out, start);
     return CS_OK;
 }
@@ -132,18 +135,17 @@ cs_status receive_offer(peer *other, const peer_message *offer, cs_error *error)
 static cs_status merge_part(peer *other, entry *named, const peer_message *part, cs_error *error)
 {
     cs_verdict verdict = CS_HELD;
-    size_t count = named->parts.slot_count;
     cs_status status = commit_admit(&other->self->commits, error);
     if (status == CS_OK)
-        status = registry_check_encoded(named, &part->encoded, error);
+        status =
+            footprint_check(named->home, cs_parts_growth(&named->parts, &part->encoded), error);
     if (status == CS_OK)
         status = cs_merge_part(&named->parts, &part->encoded, &part->metadata.shape,
                                clock_unix_ms(), &verdict, error);
     if (verdict == CS_FORKED)
         problem_note_fork(other, part->sketch);
     named->home->expired_parts += verdict == CS_EXPIRED;
-    if (named->parts.slot_count != count)
-        registry_account(named); /* any smaller growth can wait for the commit */
+    registry_account(named);
     return status;
 }
 

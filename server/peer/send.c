@@ -36,7 +36,10 @@ static void offer_sketch(peer *other, const entry *named, uint64_t since)
             start = peer_begin_offer(&out->held.frames, named->name, metadata);
             count = 1;
         }
-        peer_put_header(&out->held.frames, CS_HELD, &walk.part->header);
+        peer_put_header(&out->held.frames,
+                        other->format == CS_FORMAT_2 && walk.part->has_head ? PEER_WITH_HEAD
+                                                                            : CS_HELD,
+                        &walk.part->header);
     }
     frame_end(&out->held.frames, start);
     out->unanswered++;
@@ -90,7 +93,7 @@ cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *erro
         if (verdict == CS_WANTED) {
             cs_buf_put_string(&out->wanted, answer->sketch);
             cs_header_put(&out->wanted, &header);
-        } else if (cs_merge_judge(&named->parts, &header, clock_unix_ms()) == CS_FORKED) {
+        } else if (cs_merge_judge(&named->parts, &header, false, clock_unix_ms()) == CS_FORKED) {
             problem_note_fork(other, answer->sketch);
         }
     }
@@ -110,8 +113,10 @@ static void pack_part(peer *other, cs_span sketch, const cs_part_header *header)
         return;
     backlog_owe(other, named, part);
     size_t start = held->size;
-    peer_put_part(held, named->name, &named->parts.metadata,
-                  cs_blob_span(must(cs_part_encode(part))));
+    cs_blob *encoded = must(cs_parts_encode_as(&named->parts, part, other->format));
+    peer_put_part(held, named->name, &named->parts.metadata, cs_blob_span(encoded));
+    cs_blob_release(encoded);
+    registry_account(named);
     if (held->size - start > (size_t)FRAME_HEADER_SIZE + other->max_payload) {
         cs_error error;
         cs_error_set(&error, CS_TOO_LARGE, "a part of %zu bytes is over the receiver's --max-frame",

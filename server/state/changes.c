@@ -2,9 +2,11 @@
 #include "server/state/registry.h"
 
 #include "server/base/log.h"
+#include "server/state/footprint.h"
 
 /* A sketch that is about to be changed, and what to go back to if it was created for that. */
 typedef struct target {
+    bool reserve; /* should it be created */
     entry *named;
     bool created;
     cs_metadata before;
@@ -20,7 +22,7 @@ static cs_status find_or_create(registry *sketches, cs_span name, const cs_shape
         return CS_OK;
     cs_status status = name_check(name, error);
     if (status == CS_OK)
-        status = registry_check_room(sketches, shape, error);
+        status = footprint_check_new(sketches, shape, out->reserve, error);
     if (status != CS_OK)
         return status;
 
@@ -28,18 +30,19 @@ static cs_status find_or_create(registry *sketches, cs_span name, const cs_shape
     out->created = true;
     out->before = out->named->parts.metadata;
     cs_parts_create(&out->named->parts, shape, now_us);
+    out->named->parts.reserved = out->reserve;
+    out->named->forgettable = shape == &sketches->settings->defaults;
     registry_account(out->named);
     return CS_OK;
 }
 
 /* A refused change leaves no sketch behind. */
-static cs_status conclude(const target *changed, cs_status status)
+static cs_status conclude(const target *changed, cs_status status, cs_error *error)
 {
-    if (status != CS_OK && changed->created) {
+    if (status != CS_OK && changed->created)
         cs_parts_uncreate(&changed->named->parts, &changed->before);
-        registry_account(changed->named);
-    }
-    return status;
+    registry_account(changed->named);
+    return footprint_explain(changed->named, status, error);
 }
 
 static const cs_shape *automatic_shape(const registry *sketches)
@@ -47,10 +50,30 @@ static const cs_shape *automatic_shape(const registry *sketches)
     return sketches->settings->no_auto_create ? NULL : &sketches->settings->defaults;
 }
 
-cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shape, uint64_t now_us,
-                          bool *created, cs_error *error)
+/* A sketch that has been asked for by name is kept, however it came about. */
+static cs_status set_reserved(entry *named, bool reserve, cs_error *error)
 {
-    target found = {0};
+    bool before = named->parts.reserved;
+    size_t reservation = cs_parts_usage(&named->parts).reservation;
+    named->parts.reserved = reserve;
+    size_t needed = cs_parts_usage(&named->parts).reservation;
+    if (footprint_check(named->home, needed - CS_MIN(needed, reservation), error) != CS_OK) {
+        named->parts.reserved = before;
+        return CS_LIMIT;
+    }
+    if (before != reserve || named->forgettable) {
+        named->metadata_unsaved = true;
+        registry_mark_unsaved(named);
+    }
+    named->forgettable = false;
+    registry_account(named);
+    return CS_OK;
+}
+
+cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shape, bool reserve,
+                          uint64_t now_us, bool *created, cs_error *error)
+{
+    target found = {.reserve = reserve};
     cs_status status = cs_shape_check(shape, error);
     if (status == CS_OK)
         status = find_or_create(sketches, name, shape, now_us, &found, error);
@@ -67,13 +90,13 @@ cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shap
     if (status != CS_OK)
         return cs_fail(error, status, "sketch %s exists with other parameters: %s",
                        found.named->name, difference.message);
-    return CS_OK;
+    return set_reserved(found.named, reserve, error);
 }
 
 cs_status registry_obtain(registry *sketches, cs_span name, uint64_t now_us, entry **found,
                           cs_error *error)
 {
-    target sketch;
+    target sketch = {0};
     cs_status status =
         find_or_create(sketches, name, automatic_shape(sketches), now_us, &sketch, error);
     *found = sketch.named;
@@ -85,12 +108,12 @@ cs_status registry_update(registry *sketches, cs_span name, const cs_batch *batc
 {
     if (batch->count == 0)
         return name_check(name, error);
-    target sketch;
+    target sketch = {0};
     cs_status status =
         find_or_create(sketches, name, automatic_shape(sketches), now_us, &sketch, error);
-    if (status == CS_OK)
-        status = cs_parts_update(&sketch.named->parts, batch, now_us, error);
-    return conclude(&sketch, status);
+    if (status != CS_OK)
+        return status;
+    return conclude(&sketch, cs_parts_update(&sketch.named->parts, batch, now_us, error), error);
 }
 
 static cs_status set_mark(registry *sketches, cs_span name, void (*mark)(cs_parts *, uint64_t),
@@ -122,46 +145,25 @@ cs_status registry_delete(registry *sketches, cs_span name, bool retire, uint64_
     return set_mark(sketches, name, cs_parts_delete, retire, now_us, error);
 }
 
-/* At most how much the reservation grows by holding this encoding. */
-static size_t growth_from(const cs_parts *parts, const cs_encoded *encoded)
-{
-    const cs_part *held = cs_parts_find(parts, &encoded->header);
-    if (held)
-        return 0; /* a part that was let in goes on growing, up to the size of its table */
-    size_t size = sizeof(cs_part) + encoded->bytes.size;
-    for (cs_walk walk = {0}; cs_parts_next(parts, &walk);)
-        if (walk.part->header.slot_ms == encoded->header.slot_ms &&
-            !cs_parts_owns(parts, walk.part))
-            return size;
-    return size + 2 * cs_params_memory(&parts->metadata.shape.params);
-}
-
-cs_status registry_check_encoded(const entry *named, const cs_encoded *encoded, cs_error *error)
-{
-    return registry_check_memory(named->home, growth_from(&named->parts, encoded), error);
-}
-
-/* The first new part of a slot pays for the tables that it shares with the others. */
+/* The first part that needs them pays for what it shares with the others. */
 static size_t growth_from_file(const cs_parts *parts, const cs_file *file)
 {
     size_t growth = 0;
-    const cs_encoded *last_new = NULL;
+    size_t shared = 0;
     for (size_t i = 0; i < file->count; i++) {
-        const cs_encoded *encoded = &file->encodings[i];
-        size_t size = growth_from(parts, encoded);
-        bool paid = last_new && last_new->header.slot_ms == encoded->header.slot_ms;
-        growth += paid ? CS_MIN(size, sizeof(cs_part) + encoded->bytes.size) : size;
-        if (size > 0)
-            last_new = encoded;
+        size_t size = cs_parts_growth(parts, &file->encodings[i]);
+        size_t own = CS_MIN(size, CS_PART_BYTES + file->encodings[i].bytes.size);
+        growth += own;
+        shared = CS_MAX(shared, size - own);
     }
-    return growth;
+    return growth + shared;
 }
 
 static cs_status merge_parts(entry *named, const cs_file *file, uint64_t now_us, cs_merged *merged,
                              cs_error *error)
 {
     size_t growth = growth_from_file(&named->parts, file);
-    cs_status status = registry_check_memory(named->home, growth, error);
+    cs_status status = footprint_check(named->home, growth, error);
     if (status == CS_OK)
         status = cs_merge_file(&named->parts, file, now_us / 1000, merged, error);
     if (status == CS_OK)
@@ -172,7 +174,7 @@ static cs_status merge_parts(entry *named, const cs_file *file, uint64_t now_us,
 cs_status registry_merge(registry *sketches, cs_span name, const cs_file *file,
                          const int64_t *weight, uint64_t now_us, cs_merged *merged, cs_error *error)
 {
-    target sketch;
+    target sketch = {0};
     cs_status status = find_or_create(sketches, name, &file->shape, now_us, &sketch, error);
     if (status != CS_OK)
         return status;
@@ -181,6 +183,18 @@ cs_status registry_merge(registry *sketches, cs_span name, const cs_file *file,
         status = cs_merge_weighted(&sketch.named->parts, file, *weight, now_us, error);
     else
         status = merge_parts(sketch.named, file, now_us, merged, error);
-    registry_account(sketch.named);
-    return conclude(&sketch, status);
+    return conclude(&sketch, status, error);
+}
+
+cs_status registry_add_slots(registry *sketches, cs_span name, const cs_file *file, uint64_t now_us,
+                             cs_error *error)
+{
+    const cs_shape *shape = automatic_shape(sketches);
+    if (shape && !cs_shape_equal(shape, &file->shape))
+        shape = &file->shape;
+    target sketch = {0};
+    cs_status status = find_or_create(sketches, name, shape, now_us, &sketch, error);
+    if (status != CS_OK)
+        return status;
+    return conclude(&sketch, cs_merge_slots(&sketch.named->parts, file, now_us, error), error);
 }

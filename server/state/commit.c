@@ -2,6 +2,7 @@
 
 #include "io/clock.h"
 #include "server/base/log.h"
+#include "server/state/footprint.h"
 
 enum {
     UNHURRIED_US = 200000, /* how long a change that nobody waits for may gather others */
@@ -84,12 +85,15 @@ static void notify(committer *commits, int queue, const cs_error *failure)
 
 static void run_task(uv_work_t *work)
 {
-    store_job_run(CONTAINER_OF(work, disk_task, work)->job);
+    disk_task *task = CONTAINER_OF(work, disk_task, work);
+    store_job_run(task->job);
+    uv_sem_post(&task->ran);
 }
 
 static void begin_task(committer *commits, disk_task *task, store_job *job, uv_after_work_cb ended)
 {
     *task = (disk_task){.work.data = commits, .job = job, .began_us = clock_steady_us()};
+    uv_sem_init(&task->ran, 0);
     uv_queue_work(commits->timer.loop, &task->work, run_task, ended);
 }
 
@@ -97,6 +101,7 @@ static cs_status end_task(disk_task *task, cs_error *error)
 {
     store_job *job = task->job;
     task->job = NULL;
+    uv_sem_destroy(&task->ran);
     return store_job_end(job, error);
 }
 
@@ -184,9 +189,8 @@ static void wake(uv_timer_t *timer)
     (void)timer;
 }
 
-static void before_poll(uv_prepare_t *handle)
+static void commit_if_due(committer *commits)
 {
-    committer *commits = handle->data;
     bool wanted = failing(commits) ? !commits->closing : state_unsaved(commits->all);
     if (commits->commit.job || !wanted)
         return;
@@ -194,10 +198,33 @@ static void before_poll(uv_prepare_t *handle)
     if (commits->due_us == 0)
         commits->due_us = now_us + UNHURRIED_US;
     uint64_t start_us = commits->urgent ? commits->rest_until_us : commits->due_us;
-    if (now_us >= start_us)
+    if (now_us >= start_us ||
+        (!failing(commits) && footprint_wants_commit(&commits->all->sketches)))
         begin_commit(commits, now_us);
     else
         uv_timer_start(&commits->timer, wake, (start_us - now_us) / 1000 + 1, 0);
+}
+
+static void await_task(disk_task *task)
+{
+    if (task->job) {
+        uv_sem_wait(&task->ran);
+        uv_sem_post(&task->ran);
+    }
+}
+
+/* Only the disk can give memory back once the limit is passed, so all input then waits for it. */
+static void before_poll(uv_prepare_t *handle)
+{
+    committer *commits = handle->data;
+    registry *sketches = &commits->all->sketches;
+    if (!failing(commits))
+        footprint_relieve(sketches, NULL);
+    commit_if_due(commits);
+    if (footprint_overfull(sketches)) {
+        await_task(&commits->commit);
+        await_task(&commits->snapshot);
+    }
 }
 
 void commit_start(committer *commits, uv_loop_t *loop, state *all)
@@ -239,8 +266,14 @@ cs_status commit_finish(committer *commits, cs_error *error)
     store *db = commits->all->db;
     if (!db)
         return CS_OK;
-    state_stage(commits->all);
-    cs_status status = run_now(store_begin_commit(db), error);
+    /* Cooling folds the delta records, so the next start finds the very heads that peers have. */
+    cs_status status = CS_OK;
+    for (bool more = true; more && status == CS_OK;) {
+        footprint_cool_idle(&commits->all->sketches, 0);
+        more = commits->all->sketches.warm != NULL;
+        state_stage(commits->all);
+        status = run_now(store_begin_commit(db), error);
+    }
     if (status == CS_OK && run_now(store_begin_snapshot(db), error) != CS_OK)
         log_warning("the last snapshot failed, which loses nothing: %s", error->message);
     return status;

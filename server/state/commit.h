@@ -46,6 +46,7 @@ typedef struct disk_task {
     uv_work_t work;
     store_job *job; /* NULL while idle */
     uint64_t began_us;
+    uv_sem_t ran; /* posted as the job has run, a moment before the loop hears of it */
 } disk_task;
 
 typedef struct committer {

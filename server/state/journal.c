@@ -2,6 +2,7 @@
 
 #include "proto/binary/frame.h"
 #include "server/base/log.h"
+#include "server/state/footprint.h"
 #include "server/state/record.h"
 
 #include <inttypes.h>
@@ -11,16 +12,24 @@ enum {
     DELTAS_FACTOR = 2,
     /* Packing reads every counter, so an encoding is taken to cost no less than a byte for so many.
      */
-    CELLS_PER_BYTE = 8
+    CELLS_PER_BYTE = 8,
+    SMALL_ENCODING = 1024 /* a delta record would save next to nothing */
+};
+
+/* What this node alone knows of a name, which follows its metadata. Release 1.0 stored none. */
+enum {
+    RESERVED_FLAG = 1,
+    FORGETTABLE_FLAG = 2
 };
 
 typedef struct part_note {
-    size_t encoded_size; /* of the stored encoding */
-    size_t deltas_size;  /* of the batches stored after it */
+    const cs_blob *stored; /* the store's encoding, which the part may share */
+    size_t stored_size;
+    size_t deltas_size; /* of the delta records after it */
+    size_t counted;     /* in the entry's `journal_memory` */
 
-    /* For the next commit: a new encoding, or else any of the two after it. */
-    bool repack;
-    cs_blob *encoded;
+    /* For the next commit: a new encoding, or else a delta record of these batches. */
+    bool fold;
     cs_buf batches;
 } part_note;
 
@@ -50,52 +59,65 @@ static part_note *note_of(cs_part *part)
     return part->note;
 }
 
-static void clear_note(part_note *note)
+static void recount_note(entry *named, const cs_part *part, part_note *note)
 {
-    cs_blob_release(note->encoded);
-    cs_buf_free(&note->batches);
-    note->encoded = NULL;
-    note->repack = false;
+    size_t size = note->deltas_size + note->batches.capacity +
+                  (note->stored == part->encoded ? 0 : note->stored_size);
+    named->journal_memory += size - note->counted;
+    note->counted = size;
 }
 
-static void free_note(cs_part *part)
+static void free_note(entry *named, cs_part *part)
 {
-    if (part->note)
-        clear_note(part->note);
-    free(part->note);
+    part_note *note = part->note;
+    if (note) {
+        named->journal_memory -= note->counted;
+        cs_buf_free(&note->batches);
+    }
+    free(note);
     part->note = NULL;
 }
 
-static void note_set(cs_part *part)
+static void note_set(entry *named, cs_part *part)
 {
     part_note *note = note_of(part);
-    clear_note(note);
-    note->encoded = part->encoded ? cs_blob_share(part->encoded) : NULL;
-    note->repack = !part->encoded;
+    cs_buf_free(&note->batches);
+    note->fold = true;
+    recount_note(named, part, note);
 }
 
-/* Whether so many bytes of batches are better stored as they are than as a new encoding. The store
- * holds the delta records in memory, so that also stays below half of what the counters take. */
-static bool fits_deltas(const part_note *note, const cs_params *params, size_t size)
+size_t journal_fold(entry *named, cs_part *part)
 {
-    size_t encoded_cost = CS_MAX(note->encoded_size, cs_params_cells(params) / CELLS_PER_BYTE);
-    size_t longest = CS_MIN(DELTAS_FACTOR * encoded_cost, cs_params_memory(params) / 2);
-    return size <= encoded_cost && note->deltas_size + size <= longest;
+    part_note *note = part->note;
+    if (!note || !part->encoded || note->stored == part->encoded)
+        return 0;
+    note_set(named, part);
+    registry_mark_unsaved(named);
+    named->metadata_unsaved = true;
+    return part->encoded->size;
 }
 
-static void note_batch(cs_part *part, const cs_batch *batch)
+static size_t encoding_cost(const entry *named, const cs_part *part, const part_note *note)
+{
+    if (part->has_counters)
+        return CS_MAX(note->stored_size,
+                      cs_params_cells(cs_parts_params(&named->parts)) / CELLS_PER_BYTE);
+    return note->stored_size < SMALL_ENCODING ? 0 : note->stored_size;
+}
+
+static void note_batch(entry *named, cs_part *part, const cs_batch *batch)
 {
     part_note *note = note_of(part);
-    if (note->repack)
+    if (note->fold)
         return;
-    size_t size = note->batches.size + batch_encoded_size(batch);
-    bool smaller = fits_deltas(note, &part->open->params, size);
+    bool smaller =
+        note->batches.size + batch_encoded_size(batch) <= encoding_cost(named, part, note);
     if (smaller)
         batch_put(&note->batches, batch);
-    if (!smaller || note->batches.failed) {
-        clear_note(note);
-        note->repack = true;
-    }
+    if (smaller && !note->batches.failed)
+        recount_note(named, part, note);
+    else
+        note_set(named, part);
 }
 
 void journal_note(entry *named, cs_event event, cs_part *part, const cs_batch *batch)
@@ -105,34 +127,45 @@ void journal_note(entry *named, cs_event event, cs_part *part, const cs_batch *b
         return;
     named->metadata_unsaved = true; /* so that salvage can read each commit without the others */
     if (event == CS_PART_SET) {
-        note_set(part);
+        note_set(named, part);
     } else if (event == CS_PART_UPDATED) {
-        note_batch(part, batch);
+        note_batch(named, part, batch);
     } else if (event == CS_PART_EXPIRED || event == CS_PART_DROPPED) {
         record_key key = part_key(named, &part->header);
         record_drop(db, &key);
-        free_note(part);
+        free_note(named, part);
     }
 }
 
-static void stage_part(const entry *named, cs_part *part, part_note *note)
+/* The store holds the delta records in memory, so they also stay below half of what the counters
+ * take. Folding them needs memory too, and waits while there is none. */
+static bool has_outgrown(const entry *named, const cs_part *part, const part_note *note)
+{
+    size_t longest = CS_MIN(DELTAS_FACTOR * encoding_cost(named, part, note),
+                            cs_counters_memory(cs_parts_params(&named->parts)) / 2);
+    return note->deltas_size + note->batches.size > longest && !footprint_overfull(named->home);
+}
+
+static void stage_part(entry *named, cs_part *part, part_note *note)
 {
     store *db = named->home->db;
     record_key key = part_key(named, &part->header);
-    cs_blob *encoded = note->repack ? must(cs_part_encode(part)) : note->encoded;
-    if (encoded) {
+    if (note->fold || has_outgrown(named, part, note)) {
+        cs_blob *encoded = must(cs_parts_encode(&named->parts, part));
         store_put(db, record_key_span(&key), encoded);
-        note->encoded_size = encoded->size;
+        note->stored = encoded;
+        note->stored_size = encoded->size;
         note->deltas_size = 0;
-    }
-    if (note->batches.size > 0) {
+    } else {
         cs_buf record = {0};
         cs_header_put(&record, &part->header);
         cs_buf_put(&record, note->batches.data, note->batches.size);
         note->deltas_size += record.size;
         record_append(db, &key, &record);
     }
-    clear_note(note);
+    cs_buf_free(&note->batches);
+    note->fold = false;
+    recount_note(named, part, note);
 }
 
 static void stage_metadata(const entry *named)
@@ -144,6 +177,8 @@ static void stage_metadata(const entry *named)
     }
     cs_buf value = {0};
     cs_metadata_put(&value, &named->parts.metadata);
+    cs_buf_put_u8(&value, (named->parts.reserved ? RESERVED_FLAG : 0) |
+                              (named->forgettable ? FORGETTABLE_FLAG : 0));
     record_put(named->home->db, &key, &value);
 }
 
@@ -154,27 +189,15 @@ void journal_stage(entry *named)
     named->metadata_unsaved = false;
     for (cs_walk walk = {0}; cs_parts_next(&named->parts, &walk);) {
         part_note *note = walk.part->note;
-        if (note && (note->repack || note->encoded || note->batches.size > 0))
+        if (note && (note->fold || note->batches.size > 0))
             stage_part(named, walk.part, note);
     }
-}
-
-size_t journal_memory(const entry *named)
-{
-    size_t size = 0;
-    for (cs_walk walk = {0}; cs_parts_next(&named->parts, &walk);) {
-        const part_note *note = walk.part->note;
-        if (note && !walk.part->encoded) /* or else the store shares the part's */
-            size += note->encoded_size;
-        size += note ? sizeof *note + note->deltas_size : 0;
-    }
-    return size;
 }
 
 void journal_free(entry *named)
 {
     for (cs_walk walk = {0}; cs_parts_next(&named->parts, &walk);)
-        free_note(walk.part);
+        free_note(named, walk.part);
 }
 
 typedef struct loader {
@@ -189,9 +212,13 @@ static cs_status load_metadata(void *context, cs_span key, cs_blob *const *chain
     cs_span name = cs_span_skip(key, 1);
     cs_reader reader = record_reader(chain, length);
     cs_metadata metadata = cs_metadata_read(&reader);
+    uint8_t flags = reader.rest.size > 0 ? cs_read_u8(&reader) : RESERVED_FLAG;
     if (!cs_read_all(&reader) || name_check(name, NULL) != CS_OK)
         return record_malformed(key, error);
-    cs_parts_set_metadata(&registry_enter(load->sketches, name)->parts, &metadata);
+    entry *named = registry_enter(load->sketches, name);
+    cs_parts_set_metadata(&named->parts, &metadata);
+    named->parts.reserved = flags & RESERVED_FLAG && cs_metadata_exists(&metadata);
+    named->forgettable = flags & FORGETTABLE_FLAG;
     return CS_OK;
 }
 
@@ -213,7 +240,7 @@ static cs_status load_encoded(replay *at, cs_blob *blob, cs_error *error)
         return status;
     at->part = cs_parts_find(parts, &encoded.header);
     at->updates = encoded.header.updates;
-    note_of(at->part)->encoded_size = blob->size;
+    *note_of(at->part) = (part_note){.stored = blob, .stored_size = blob->size};
     return CS_OK;
 }
 
@@ -229,7 +256,8 @@ static cs_status load_deltas(replay *at, const cs_blob *record, cs_error *error)
         cs_batch batch = {0};
         status = batch_read(&reader, &batch, error);
         if (status == CS_OK)
-            status = cs_parts_replay(parts, at->part, &batch, &header, error);
+            status =
+                cs_parts_change(parts, at->part, &(cs_change){.batch = &batch}, &header, error);
         at->updates += batch.count;
     }
     if (status == CS_OK)
@@ -240,14 +268,17 @@ static cs_status load_deltas(replay *at, const cs_blob *record, cs_error *error)
 /* A part that lost updates is not the version that peers may hold, so it must read as a fork. */
 static void brand_incomplete(const replay *at)
 {
-    cs_part_header *header = &at->part->header;
+    cs_part_header header = at->part->header;
     log_warning("sketch %s: %" PRIu64 " updates were lost to damage", at->named->name,
-                header->updates - at->updates);
-    header->updates = at->updates;
-    for (size_t i = 0; i < header->incarnation_count; i++)
-        header->lineage[i].id = ~header->lineage[i].id;
-    cs_parts_written(&at->named->parts, at->part, NULL);
-    note_set(at->part);
+                header.updates - at->updates);
+    header.updates = at->updates;
+    for (size_t i = 0; i < header.incarnation_count; i++)
+        header.lineage[i].id = ~header.lineage[i].id;
+    cs_sketch nothing = {.params = *cs_parts_params(&at->named->parts)};
+    if (cs_parts_change(&at->named->parts, at->part, &(cs_change){.sketch = &nothing}, &header,
+                        NULL))
+        memory_exhausted();
+    note_set(at->named, at->part);
 }
 
 /* Whether a stored part has no sketch to go to, as only a salvage can bring about. */
@@ -283,17 +314,26 @@ static cs_status load_part(void *context, cs_span key, cs_blob *const *chain, si
                 i == 0 ? load_encoded(&at, chain[i], error) : load_deltas(&at, chain[i], error);
     if (status != CS_OK)
         return cs_fail(error, status, "sketch %s: %s", at.named->name, error->message);
-    if (at.part && at.part->open && at.updates != at.part->header.updates)
+    if (!at.part)
+        return CS_OK;
+    if (at.updates != at.part->header.updates)
         brand_incomplete(&at);
+    if (cs_part_is_small(at.part))
+        cs_parts_close(&at.named->parts, at.part);
+    recount_note(at.named, at.part, note_of(at.part));
+    footprint_count(at.named);
+    footprint_relieve(load->sketches, NULL);
     return CS_OK;
 }
 
 cs_status journal_load(registry *sketches, store *db, cs_error *error)
 {
     loader load = {sketches, db};
+    sketches->loading = true;
     cs_status status = record_each(db, RECORD_METADATA, load_metadata, &load, error);
     if (status == CS_OK)
         status = record_each(db, RECORD_PART, load_part, &load, error);
+    sketches->loading = false;
     sketches->db = db;
     registry_stage(sketches);
     return status;

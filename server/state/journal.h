@@ -16,8 +16,10 @@ void journal_note(entry *named, cs_event event, cs_part *part, const cs_batch *b
 /* Hands an entry's changes to the store. */
 void journal_stage(entry *named);
 
-/* The bytes kept in memory for storing an entry, besides its parts. */
-size_t journal_memory(const entry *named);
+/* Has the next commit store a part's encoding in place of any older one and its delta records.
+ * Returns the encoding's size, or 0 if the store has it already. */
+size_t journal_fold(entry *named, cs_part *part);
+
 void journal_free(entry *named);
 
 /* Fills an empty registry from the store, and then attaches it to that. */

@@ -2,11 +2,30 @@
 
 #include "server/base/log.h"
 #include "server/base/random.h"
+#include "server/state/footprint.h"
 #include "server/state/journal.h"
 
-#include <inttypes.h>
+enum {
+    IDLE_SWEEPS = 60,     /* after which a sketch is cooled */
+    DUES_PER_SWEEP = 4096 /* so that many sketches with one window do not hold up the loop */
+};
 
-static void mark_unsaved(entry *named)
+static int by_name(const entry *a, const entry *b)
+{
+    return strcmp(a->name, b->name);
+}
+
+static int by_due(const entry *a, const entry *b)
+{
+    return a->due_us != b->due_us ? (a->due_us < b->due_us ? -1 : 1) : (a > b) - (a < b);
+}
+
+/* NOLINTBEGIN: libuv's red-black trees */
+RB_GENERATE_STATIC(name_tree, entry, by_name, by_name)
+RB_GENERATE_STATIC(due_tree, entry, by_due, by_due)
+/* NOLINTEND */
+
+void registry_mark_unsaved(entry *named)
 {
     if (named->unsaved)
         return;
@@ -38,7 +57,7 @@ static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_bat
         return;
     }
 
-    mark_unsaved(named);
+    registry_mark_unsaved(named);
     journal_note(named, event, part, batch);
     if (event == CS_PART_EXPIRED)
         return; /* every node finds that out by itself */
@@ -51,11 +70,20 @@ static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_bat
         note_mark(named);
 }
 
+static size_t spare(const cs_parts *parts)
+{
+    const registry *sketches = CONTAINER_OF(parts, entry, parts)->home;
+    return sketches->loading ? SIZE_MAX : footprint_spare(sketches);
+}
+
 void registry_init(registry *sketches, const options *settings)
 {
     *sketches = (registry){
         .settings = settings,
-        .writer = {.incarnation = random_u64(), .dice = random_u64(), .observe = observe},
+        .writer = {.incarnation = random_u64(),
+                   .dice = random_u64(),
+                   .observe = observe,
+                   .spare = spare},
     };
 }
 
@@ -65,11 +93,34 @@ void registry_become_new_writer(registry *sketches)
     sketches->writer_unsaved = true;
 }
 
+static void set_counted(entry *named, bool counted)
+{
+    registry *sketches = named->home;
+    if (counted && !named->counted)
+        RB_INSERT(name_tree, &sketches->names, named);
+    if (!counted && named->counted)
+        RB_REMOVE(name_tree, &sketches->names, named);
+    sketches->sketch_count = sketches->sketch_count - named->counted + counted;
+    named->counted = counted;
+}
+
+static void set_due(entry *named, uint64_t due_us)
+{
+    if (due_us == named->due_us)
+        return;
+    if (named->due_us)
+        RB_REMOVE(due_tree, &named->home->dues, named);
+    named->due_us = due_us;
+    if (due_us)
+        RB_INSERT(due_tree, &named->home->dues, named);
+}
+
 static void remove_entry(registry *sketches, entry *named)
 {
     HASHMAP_REMOVE(sketches->entries, named);
-    sketches->reservation -= named->reservation;
-    sketches->sketch_count -= named->counted;
+    set_counted(named, false);
+    set_due(named, 0);
+    footprint_forget(named);
     journal_free(named);
     cs_parts_free(&named->parts);
     free(named);
@@ -97,25 +148,60 @@ entry *registry_enter(registry *sketches, cs_span name)
     entry *named = registry_lookup(sketches, name);
     if (named)
         return named;
-    named = must_alloc(sizeof *named);
+    named = must_alloc(sizeof *named + name.size + 1);
     memcpy(named->name, name.data, name.size);
     named->home = sketches;
     cs_parts_init(&named->parts, name, &sketches->writer);
-    HASH_ADD(hh, sketches->entries, name, (unsigned)name.size, named);
-    mark_unsaved(named); /* so that it is removed again if it stays blank */
+    HASH_ADD_KEYPTR(hh, sketches->entries, named->name, (unsigned)name.size, named);
+    registry_mark_unsaved(named); /* so that it is removed again if it stays blank */
     return named;
+}
+
+static uint64_t mark_due_us(const entry *named)
+{
+    uint64_t lifetime_us = named->home->settings->mark_lifetime_ms * 1000;
+    return named->parts.metadata.marks.reset_us + lifetime_us + lifetime_us / CONTACT_STEPS + 1;
+}
+
+static uint64_t find_due(entry *named)
+{
+    const cs_parts *parts = &named->parts;
+    const cs_shape *shape = &parts->metadata.shape;
+    uint64_t forget_us = named->home->settings->forget_after_ms * 1000;
+    if (parts->slot_count > 0)
+        named->emptied_us = 0;
+    if (!named->counted)
+        return entry_is_blank(named) ? 0 : mark_due_us(named);
+    if (shape->window_ms == 0)
+        return 0;
+    if (parts->slot_count > 0)
+        return cs_saturating_product(
+            parts->slots[0].start_ms + cs_shape_slot_ms(shape) + shape->window_ms, 1000);
+    if (!named->forgettable || forget_us == 0)
+        return 0;
+    return named->emptied_us ? named->emptied_us + forget_us : 1;
+}
+
+static void recount(entry *named)
+{
+    set_counted(named, cs_metadata_exists(&named->parts.metadata));
+    set_due(named, find_due(named));
+    footprint_count(named);
 }
 
 void registry_account(entry *named)
 {
-    registry *sketches = named->home;
-    size_t reservation =
-        sizeof *named + cs_parts_usage(&named->parts).reservation + journal_memory(named);
-    bool exists = cs_metadata_exists(&named->parts.metadata);
-    sketches->reservation = sketches->reservation - named->reservation + reservation;
-    sketches->sketch_count = sketches->sketch_count - named->counted + exists;
-    named->reservation = reservation;
-    named->counted = exists;
+    recount(named);
+    footprint_relieve(named->home, named);
+}
+
+/* A part that has just been encoded can be closed for nothing. */
+static void close_encoded(entry *named)
+{
+    bool short_of_memory = named->home->memory > named->home->settings->max_memory;
+    for (cs_walk walk = {0}; named->parts.sums.open > 0 && cs_parts_next(&named->parts, &walk);)
+        if (cs_part_is_small(walk.part) || (short_of_memory && cs_part_is_encoded(walk.part)))
+            cs_parts_close(&named->parts, walk.part);
 }
 
 void registry_stage(registry *sketches)
@@ -125,11 +211,13 @@ void registry_stage(registry *sketches)
         sketches->unsaved = named->next_unsaved;
         named->unsaved = false;
         journal_stage(named);
+        close_encoded(named);
         if (entry_is_blank(named))
             remove_entry(sketches, named);
         else
-            registry_account(named);
+            recount(named);
     }
+    sketches->cooled = 0;
 }
 
 cs_status registry_find(registry *sketches, cs_span name, uint64_t now_us, entry **found,
@@ -146,41 +234,22 @@ cs_status registry_find(registry *sketches, cs_span name, uint64_t now_us, entry
     return cs_fail(error, CS_NOT_FOUND, "there is no sketch named %.*s", (int)name.size, name.data);
 }
 
-static int by_name(const void *a, const void *b)
+entry *registry_first(registry *sketches, cs_span from)
 {
-    return strcmp((*(entry *const *)a)->name, (*(entry *const *)b)->name);
-}
-
-entry **registry_list(registry *sketches, uint64_t now_us, size_t *count)
-{
-    entry **list = must_alloc((HASH_COUNT(sketches->entries) + (size_t)1) * sizeof(entry *));
-    *count = 0;
-    for (entry *named = sketches->entries; named; named = named->hh.next) {
-        cs_parts_expire(&named->parts, now_us / 1000);
-        if (cs_metadata_exists(&named->parts.metadata))
-            list[(*count)++] = named;
+    entry *first = NULL;
+    for (entry *at = RB_ROOT(&sketches->names); at;) {
+        size_t size = strlen(at->name);
+        int order = memcmp(at->name, from.data, CS_MIN(size, from.size));
+        bool below = order < 0 || (order == 0 && size < from.size);
+        first = below ? first : at;
+        at = below ? RB_RIGHT(at, by_name) : RB_LEFT(at, by_name);
     }
-    qsort(list, *count, sizeof(entry *), by_name);
-    return list;
+    return first;
 }
 
-cs_status registry_check_memory(const registry *sketches, size_t size, cs_error *error)
+entry *registry_next(entry *named)
 {
-    uint64_t limit = sketches->settings->max_memory;
-    if (size == 0 || sketches->reservation + size <= limit)
-        return CS_OK;
-    return cs_fail(error, CS_LIMIT,
-                   "no memory for %zu more bytes: %" PRIu64 " of %" PRIu64
-                   " are taken (--max-memory)",
-                   size, sketches->reservation, limit);
-}
-
-cs_status registry_check_room(const registry *sketches, const cs_shape *shape, cs_error *error)
-{
-    if (sketches->sketch_count >= sketches->settings->max_sketches)
-        return cs_fail(error, CS_LIMIT, "there are %zu sketches already (--max-sketches)",
-                       sketches->sketch_count);
-    return registry_check_memory(sketches, sizeof(entry) + cs_shape_reservation(shape), error);
+    return name_tree_RB_NEXT(named);
 }
 
 static void forget_mark(registry *sketches, entry *named)
@@ -191,15 +260,43 @@ static void forget_mark(registry *sketches, entry *named)
     log_info("sketch %s: forgot its delete, which is older than --mark-lifetime", named->name);
 }
 
-void registry_sweep(registry *sketches, uint64_t now_us)
+/* Its marks stay, for as long as any others do. */
+static void forget_sketch(entry *named)
 {
-    uint64_t lifetime_us = sketches->settings->mark_lifetime_ms * 1000;
-    uint64_t keep_us = lifetime_us + lifetime_us / CONTACT_STEPS;
-    for (entry *named = sketches->entries; named; named = named->hh.next) {
-        const cs_metadata *metadata = &named->parts.metadata;
-        if (cs_metadata_exists(metadata))
-            cs_parts_expire(&named->parts, now_us / 1000);
-        else if (!entry_is_blank(named) && metadata->marks.reset_us + keep_us < now_us)
-            forget_mark(sketches, named);
+    cs_metadata marks_only = {.marks = named->parts.metadata.marks};
+    marks_only.marks.alive_us = 0;
+    cs_parts_set_metadata(&named->parts, &marks_only);
+}
+
+static void do_due(registry *sketches, entry *named, uint64_t now_us)
+{
+    if (!cs_metadata_exists(&named->parts.metadata))
+        forget_mark(sketches, named);
+    else if (named->parts.slot_count > 0)
+        cs_parts_expire(&named->parts, now_us / 1000);
+    else if (named->emptied_us == 0)
+        named->emptied_us = now_us;
+    else
+        forget_sketch(named);
+    recount(named);
+}
+
+bool registry_sweep(registry *sketches, uint64_t now_us)
+{
+    for (size_t done = 0; done < DUES_PER_SWEEP; done++) {
+        entry *first = RB_MIN(due_tree, &sketches->dues);
+        if (!first || first->due_us > now_us)
+            return false;
+        uint64_t due_us = first->due_us;
+        recount(first); /* a query may have expired its slot already */
+        if (first->due_us == due_us)
+            do_due(sketches, first, now_us);
     }
+    return true;
+}
+
+void registry_age(registry *sketches)
+{
+    sketches->sweeps++;
+    footprint_cool_idle(sketches, IDLE_SWEEPS);
 }

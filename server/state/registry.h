@@ -3,10 +3,13 @@
 #define SERVER_STATE_REGISTRY_H
 
 #include "common/replica/merge.h"
+#include "common/replica/usage.h"
 #include "server/base/hashmap.h"
 #include "server/base/options.h"
 #include "server/state/positions.h"
 #include "server/store/store.h"
+
+#include <uv/tree.h>
 
 /* The time of a node's last contact with its fleet is stored in steps of this fraction of the
  * marks' lifetime, and marks are kept for one step longer to make up for it. */
@@ -19,19 +22,31 @@ typedef struct registry registry;
 /* A name: a sketch, or only the marks of one. Hold it no longer than a turn of the loop. */
 typedef struct entry {
     cs_parts parts;
-    char name[NAME_MAX_SIZE + 1];
 
     registry *home;
     uint64_t changed_at; /* the registry's `changes` at its last change */
     uint64_t marked_at;  /* likewise, of its marks */
     uint64_t mark_us;    /* the latest mark as of then */
-    size_t reservation;  /* its share of the registry's */
-    bool counted;        /* among the registry's sketches */
-    bool cut_stream;     /* the mark that is being set has dropped a stream's part */
+    uint64_t emptied_us; /* when it was last found without parts, or 0 */
+    uint64_t due_us;     /* when the sweep has work for it, or 0 */
+
+    /* Its shares of the registry's. */
+    size_t reservation;
+    size_t memory;
+    size_t journal_memory; /* of that, what storing it takes besides its parts */
+
+    uint32_t used_at; /* the registry's `sweeps` when it was last used, while it is warm */
+    bool forgettable; /* nobody asked for it by name, and an update would make it alike */
+    bool counted;     /* among the registry's sketches */
+    bool cut_stream;  /* the mark that is being set has dropped a stream's part */
     bool metadata_unsaved;
     bool unsaved;
     struct entry *next_unsaved;
+    struct entry *prev, *next; /* among the warm; `prev` is NULL while it is cold */
+    RB_ENTRY(entry) by_name;
+    RB_ENTRY(entry) by_due;
     UT_hash_handle hh;
+    char name[];
 } entry;
 
 struct registry {
@@ -40,15 +55,22 @@ struct registry {
     positions *streams;
     cs_writer writer;
     bool writer_unsaved;
+    bool loading; /* what was stored is taken whatever the limits */
 
     entry *entries;
+    RB_HEAD(name_tree, entry) names; /* of the sketches that exist */
+    RB_HEAD(due_tree, entry) dues;
     entry *unsaved;
     uint64_t changes;
     uint64_t marked_at;    /* `changes` when a mark last moved */
     uint64_t forgotten_us; /* the latest delete whose mark is no longer kept */
 
     size_t sketch_count;
-    uint64_t reservation;   /* bytes, held against --max-memory */
+    uint64_t reservation; /* bytes; what is let in is held against --max-memory by this */
+    uint64_t memory;      /* bytes in use; memory.h keeps this within it too */
+    entry *warm;          /* those with memory that can be had back, least recently used first */
+    uint64_t cooled;      /* bytes of new encodings that cooling has left for the next commit */
+    uint32_t sweeps;
     uint64_t expired_parts; /* that arrived too late */
 };
 
@@ -74,21 +96,20 @@ entry *registry_enter(registry *sketches, cs_span name);
 cs_status registry_find(registry *sketches, cs_span name, uint64_t now_us, entry **found,
                         cs_error *error);
 
-/* Every sketch, sorted by name and rid of expired slots. The caller frees the array. */
-entry **registry_list(registry *sketches, uint64_t now_us, size_t *count);
-
-/* CS_LIMIT unless there is room for so many more bytes, or for a sketch of this shape. */
-cs_status registry_check_memory(const registry *sketches, size_t size, cs_error *error);
-cs_status registry_check_room(const registry *sketches, const cs_shape *shape, cs_error *error);
+/* The first sketch whose name is not below this text, and the next one by name; or NULL. They may
+ * still hold expired slots. */
+entry *registry_first(registry *sketches, cs_span from);
+entry *registry_next(entry *named);
 
 /*
  * The changes below are all or nothing. Each checks the name. Ask commit_admit before one, and
  * wait for the commit before acknowledging it.
  */
 
-/* Succeeds without creating if the sketch exists alike; CS_CONFLICT names a difference. */
-cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shape, uint64_t now_us,
-                          bool *created, cs_error *error);
+/* Succeeds without creating if the sketch exists alike; CS_CONFLICT names a difference. With
+ * `reserve` the sketch holds its full size from now on. */
+cs_status registry_create(registry *sketches, cs_span name, const cs_shape *shape, bool reserve,
+                          uint64_t now_us, bool *created, cs_error *error);
 
 /* The sketch of this name, created with the defaults if need be and if that is on. */
 cs_status registry_obtain(registry *sketches, cs_span name, uint64_t now_us, entry **found,
@@ -109,19 +130,28 @@ cs_status registry_merge(registry *sketches, cs_span name, const cs_file *file,
                          const int64_t *weight, uint64_t now_us, cs_merged *merged,
                          cs_error *error);
 
-/* CS_LIMIT unless there is room to hold an encoding in a sketch, in place of any other version. */
-cs_status registry_check_encoded(const entry *named, const cs_encoded *encoded, cs_error *error);
+/* Adds each of the file's parts to the own part of its slot. An unknown name is created with the
+ * file's shape, unless creating is off. */
+cs_status registry_add_slots(registry *sketches, cs_span name, const cs_file *file, uint64_t now_us,
+                             cs_error *error);
 
 /* Leaves all own parts behind: later updates go to new ones. */
 void registry_become_new_writer(registry *sketches);
 
-/* Brings the totals up to date after changing an entry's parts directly. */
+/* Brings the totals up to date after changing or reading an entry's parts directly. It may close
+ * other entries' parts and free their views, so none may be open. */
 void registry_account(entry *named);
+
+/* Has the next commit look at an entry. */
+void registry_mark_unsaved(entry *named);
 
 /* Hands every change to the store. */
 void registry_stage(registry *sketches);
 
-/* Expires slots, and forgets old marks. Call it about once a second. */
-void registry_sweep(registry *sketches, uint64_t now_us);
+/* Expires slots, and forgets old marks and empty sketches. True if it has left some for later. */
+bool registry_sweep(registry *sketches, uint64_t now_us);
+
+/* Cools the sketches that have been idle. Call it twice a second. */
+void registry_age(registry *sketches);
 
 #endif

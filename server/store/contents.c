@@ -56,6 +56,7 @@ static void erase(contents *table, contents_record *record)
     table->snapshot_bytes -= sizeof(layout_block);
     for (size_t i = 0; i < record->length; i++) {
         table->bytes -= record->chain[i]->size;
+        table->retired_bytes += is_frozen(table, record) ? record->chain[i]->size : 0;
         table->snapshot_bytes -= entry_size(record, record->chain[i]);
     }
     if (is_frozen(table, record)) {
@@ -144,6 +145,7 @@ void contents_thaw(contents *table, contents_frozen *frozen)
         free_record(record);
     }
     table->frozen = false;
+    table->retired_bytes = 0;
     free(frozen->records);
     *frozen = (contents_frozen){0};
 }

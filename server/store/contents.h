@@ -35,8 +35,9 @@ typedef struct contents {
     uint32_t epoch;
     bool frozen;
     contents_record *retired; /* linked through hh.next */
-    uint64_t bytes;           /* of keys and values */
-    uint64_t snapshot_bytes;  /* what the records would take in a snapshot */
+    uint64_t retired_bytes;
+    uint64_t bytes;          /* of keys and values */
+    uint64_t snapshot_bytes; /* what the records would take in a snapshot */
 } contents;
 
 void contents_free(contents *table);

@@ -27,7 +27,7 @@
 #define LAYOUT_MAGIC "sketchd\n"
 
 enum {
-    LAYOUT_VERSION = 1
+    LAYOUT_VERSION = 2 /* differs from 1 only in the records that it may hold */
 };
 
 typedef enum layout_role {

@@ -26,6 +26,8 @@ struct store {
     disk *medium;
     contents table;
     wal_change *staged;
+    uint64_t staged_bytes;
+    uint64_t committing_bytes;
     bool snapshot_under_way;
     bool commit_failed; /* the last one */
     uint64_t snapshot_bytes;
@@ -103,7 +105,10 @@ static cs_status take_over(store *db, survey *found, cs_error *error)
     for (const survey_file *log = snapshot + 1; log <= newest; log++)
         db->log_bytes += log->intact_size - LAYOUT_BLOCKS_OFFSET;
     db->postponed_log_bytes = db->log_bytes;
-    return wal_open(&db->log, db->medium, newest->id, newest->intact_size, error);
+    status = wal_open(&db->log, db->medium, newest->id, newest->intact_size, error);
+    /* New records go only into a log that an earlier release refuses. */
+    return status == CS_OK && newest->version < LAYOUT_VERSION ? wal_rotate(&db->log, error)
+                                                               : status;
 }
 
 cs_status store_open(disk *medium, store **out, cs_error *error)
@@ -169,6 +174,7 @@ static void stage(store *db, layout_kind kind, cs_span key, cs_blob *value)
     change->key_size = (uint8_t)key.size;
     memcpy(change->key, key.data, key.size);
     DL_APPEND(db->staged, change);
+    db->staged_bytes += value ? value->size : 0;
 }
 
 void store_put(store *db, cs_span key, cs_blob *value)
@@ -218,8 +224,11 @@ static void end_commit(store_job *job)
     store *db = job->db;
     db->commit_failed = job->outcome.status != CS_OK;
     db->log_bytes += job->written_bytes;
-    if (db->commit_failed)
+    db->committing_bytes = 0;
+    if (db->commit_failed) {
         discard(&db->staged);
+        db->staged_bytes = 0;
+    }
     for (wal_change *change = job->changes; change && !db->commit_failed; change = change->next) {
         cs_span key = {change->key, change->key_size};
         contents_apply(&db->table, change->kind, key, change->value);
@@ -233,6 +242,8 @@ store_job *store_begin_commit(store *db)
     store_job *job = must_alloc(sizeof *job);
     *job = (store_job){.db = db, .run = run_commit, .end = end_commit, .changes = db->staged};
     db->staged = NULL;
+    db->committing_bytes = db->staged_bytes;
+    db->staged_bytes = 0;
     return job;
 }
 
@@ -323,5 +334,6 @@ cs_status store_job_end(store_job *job, cs_error *error)
 
 store_stats store_get_stats(const store *db)
 {
-    return (store_stats){db->table.bytes, db->log_bytes, db->written_bytes};
+    return (store_stats){db->table.bytes, db->log_bytes, db->written_bytes,
+                         db->staged_bytes + db->committing_bytes + db->table.retired_bytes};
 }

@@ -64,6 +64,7 @@ typedef struct store_stats {
     uint64_t content_bytes; /* committed keys and values */
     uint64_t log_bytes;     /* on disk, since the last snapshot */
     uint64_t written_bytes; /* since opening */
+    uint64_t transit_bytes; /* of values that wait for a commit, or that only a snapshot holds */
 } store_stats;
 
 store_stats store_get_stats(const store *db);

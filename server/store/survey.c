@@ -107,11 +107,13 @@ static cs_status read_header(survey *found, survey_file *file, block_reader *rea
     bool intact = layout_header_intact(&header);
     if (intact && header.version > LAYOUT_VERSION)
         return cs_fail(error, CS_UNSUPPORTED,
-                       "%s/%s has format version %" PRIu32 ", and this sketchd reads version %d: "
+                       "%s/%s has format version %" PRIu32
+                       ", and this sketchd reads up to version %d: "
                        "use a newer sketchd",
                        found->medium->path, file->name.text, header.version, LAYOUT_VERSION);
 
-    if (intact && !bytes.failed && header.version == LAYOUT_VERSION && header.role == file->role) {
+    if (intact && !bytes.failed && header.version >= 1 && header.role == file->role) {
+        file->version = header.version;
         file->id = header.id;
         reader->salt = header.id.salt;
     } else {

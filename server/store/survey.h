@@ -11,6 +11,7 @@
 typedef struct survey_file {
     datafile_name name;
     layout_role role;
+    uint32_t version;
     layout_id id;
     uint64_t size;
     uint64_t sealed_size; /* known to have been synced */

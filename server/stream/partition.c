@@ -1,6 +1,7 @@
 #include "server/stream/partition.h"
 
 #include "server/base/log.h"
+#include "server/state/footprint.h"
 #include "server/stream/continuity.h"
 
 #include <inttypes.h>
@@ -59,19 +60,19 @@ static cs_part_header next_header(const application *job, cs_part_header header,
     return header;
 }
 
-/* Gives the part, which may be NULL so far, a table of counters. */
-static cs_status open_part(entry *named, const cs_part_header *header, cs_part **part,
-                           cs_error *error)
+static cs_status write_part(const application *job, entry *named, cs_part *part,
+                            cs_part_header header, const sketch_share *updates, cs_error *error)
 {
-    cs_parts *parts = &named->parts;
-    cs_status status =
-        registry_check_memory(named->home, cs_params_memory(&parts->metadata.shape.params), error);
-    if (status == CS_OK && !*part)
-        status = cs_parts_start(parts, header, part, error);
-    if (status == CS_OK)
-        status = cs_parts_open(parts, *part, error);
+    cs_status status = part ? CS_OK : footprint_check(named->home, CS_PART_BYTES, error);
+    if (status == CS_OK && !part)
+        status = cs_parts_start(&named->parts, &header, &part, error);
+    if (status != CS_OK)
+        return status;
+    header = next_header(job, part->header, updates);
+    status = cs_parts_change(&named->parts, part, &(cs_change){.batch = &updates->batch}, &header,
+                             error);
     registry_account(named);
-    return status;
+    return footprint_explain(named, status, error);
 }
 
 static cs_status write_share(const application *job, entry *named, const sketch_share *updates,
@@ -86,11 +87,7 @@ static cs_status write_share(const application *job, entry *named, const sketch_
         job->writer->tally->repeats++;
         return CS_OK;
     }
-    cs_status status = part && part->open ? CS_OK : open_part(named, &header, &part, error);
-    if (status != CS_OK)
-        return status;
-    header = next_header(job, part->header, updates);
-    status = cs_parts_replay(parts, part, &updates->batch, &header, error);
+    cs_status status = write_part(job, named, part, header, updates, error);
     if (status == CS_OK)
         job->writer->tally->updates += updates->batch.count;
     return status;

@@ -43,7 +43,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     cs_span input = {(const char *)data, size};
 
     cs_shape shape = small;
-    if (answer_read_shape(input, &shape, NULL) == CS_OK && cs_shape_check(&shape, NULL))
+    if (answer_read_shape(input, &shape, NULL, NULL) == CS_OK && cs_shape_check(&shape, NULL))
         abort();
 
     /* The input is the sketch's name and its one key, too. */
@@ -54,8 +54,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     cs_parts_init(&parts, cs_span_of("s"), &writer);
     cs_parts_create(&parts, &small, NOW_MS * UINT64_C(1000));
     cs_parts_update(&parts, &batch, NOW_MS * UINT64_C(1000), NULL);
-    for (size_t i = 0; i < CS_COUNT_OF(answers); i++)
-        ask(answers[i], &(answer_subject){input, &parts, NOW_MS + 1500}, input);
+    for (size_t i = 0; i < 2 * CS_COUNT_OF(answers); i++)
+        ask(answers[i / 2], &(answer_subject){input, &parts, NOW_MS + 1500, i % 2, 0, 0}, input);
     cs_parts_free(&parts);
     return 0;
 }

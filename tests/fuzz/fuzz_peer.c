@@ -25,7 +25,7 @@ static void take(cs_parts *parts, const frame *in, cs_sender sender)
         cs_merge_part(parts, &message.encoded, &message.metadata.shape, now_ms, &verdict, NULL);
     while ((in->type == FRAME_OFFER || in->type == FRAME_ANSWER) &&
            peer_next_header(&message.headers, &verdict, &header))
-        cs_merge_judge(parts, &header, now_ms);
+        cs_merge_judge(parts, &header, verdict == PEER_WITH_HEAD, now_ms);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

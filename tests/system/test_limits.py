@@ -30,10 +30,11 @@ SANITIZED = b"__sanitizer_" in SKETCHD.read_bytes()
 
 @pytest.fixture
 def capped(fleet):
-    """A daemon that has 256 MiB, and chooses its limits by that."""
+    """A daemon that has 256 MiB, and chooses its limits by that. Its sketches keep no keys, so
+    each has counters from its first update."""
     if SANITIZED:
-        return fleet.start("--max-memory", "85M", "--max-buffered", "32M")
-    return fleet.start(wrapper=["prlimit", f"--as={256 * MIB}"])
+        return fleet.start("--max-memory", "85M", "--max-buffered", "32M", "--top", 0)
+    return fleet.start("--top", 0, wrapper=["prlimit", f"--as={256 * MIB}"])
 
 
 @pytest.fixture
@@ -82,7 +83,7 @@ def assert_no_new_sketch(daemon, option):
 
 @pytest.mark.parametrize("limit", [("--max-sketches", 2), ("--max-memory", "1800K")], ids=str)
 def test_at_a_limit_on_sketches_the_old_ones_work_and_a_delete_makes_room(fleet, limit):
-    daemon = fleet.start(*limit)
+    daemon = fleet.start(*limit, "--top", 0)  # so that a sketch has counters from its first key
     daemon.send_lines("s a\nt a\n")
     assert_no_new_sketch(daemon, limit[0])
     assert_works(daemon)
@@ -105,10 +106,10 @@ def test_a_window_pays_for_all_its_slots_at_once(fleet):
 
 
 def test_parts_from_peers_and_files_count_as_memory(fleet):
-    small = fleet.start("--max-memory", "1M")
+    small = fleet.start("--max-memory", "670K", "--top", 0)
     small.update("s", "own")
     large = fleet.start("--peer", small.address)
-    large.update("s", "foreign")
+    large.update("s", ["foreign", *range(2000)])
     wait_until(lambda: "--max-memory" in str(small.get("/v1/peers")))
     file = large.request("GET", "/v1/sketches/s/export").body
     assert "--max-memory" in small.request("POST", "/v1/sketches/s/merge", file).error["message"]

@@ -28,6 +28,7 @@ def test_promtool_accepts_a_busy_daemon(fleet):
 
 
 def test_traffic_is_counted_by_transport(daemon):
+    daemon.create("s")
     daemon.update("s", ["a", "a", "b"])
     daemon.request("POST", "/v1/sketches/s/updates", "[")
     daemon.request("GET", "/v1/sketches", None, {"Origin": "null"})

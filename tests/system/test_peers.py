@@ -116,7 +116,7 @@ def test_top_words_are_found_across_four_peers(fleet, gcide_words):
 def test_a_small_part_is_small_on_the_wire_and_is_sent_once(fleet):
     hub = fleet.start()
     edge = fleet.start("--upstream", hub.address)
-    edge.update("s", list(range(10)))
+    edge.update("s", list(range(100)))
     wait_until(lambda: hub.count("s", "9") == 1)
     first = links(edge)[0]["sent_bytes"]
     assert first < 2000

@@ -142,7 +142,7 @@ def test_an_answer_too_large_for_the_limits_is_refused(fleet):
         reply = daemon.request("GET", f"/v1/sketches/s/{question}")
         assert reply.status == 429 and "--max-buffered" in reply.error["message"]
     assert daemon.request("GET", "/v1/compare?a=s&b=s").status == 200
-    daemon.restart("--max-memory", "1M")
+    daemon.restart("--max-memory", "512K")
     reply = daemon.request("GET", "/v1/compare?a=s&b=s")
     assert reply.status == 429 and "--max-memory" in reply.error["message"]
     assert daemon.request("GET", "/v1/sketches/s/f2").status == 200

@@ -223,7 +223,8 @@ def test_a_torn_tail_is_dropped_silently(daemon):
 
 
 @pytest.mark.parametrize("lost", "abc", ids=["the creation", "a middle commit", "the last commit"])
-def test_damage_stops_the_start_and_salvage_keeps_the_rest(daemon, lost):
+def test_damage_stops_the_start_and_salvage_keeps_the_rest(fleet, lost):
+    daemon = fleet.start("--top", 0)  # or each commit would hold all three keys
     log = daemon.data_dir / "log.1"
     offsets = {}
     for key in "abc":
@@ -296,13 +297,13 @@ def test_a_newer_format_is_refused_by_name(daemon, name):
     daemon.kill()
     path = daemon.data_dir / name
     content = bytearray(path.read_bytes())
-    struct.pack_into("<I", content, 8, 2)
+    struct.pack_into("<I", content, 8, 3)
     struct.pack_into("<Q", content, 32, xxh3(bytes(content[:32])))
     path.write_bytes(content)
     before = files_of(daemon)
     refusals = [inspect(daemon, command, status=1).stderr for command in ("--check", "--salvage")]
     for refusal in [*refusals, refused_start(daemon)]:
-        assert f"{path} has format version 2" in refusal
+        assert f"{path} has format version 3" in refusal
     assert files_of(daemon) == before
 
 

@@ -3,7 +3,7 @@
 #include "client/cli/local.h"
 #include "common/replica/view.h"
 
-static cs_status compare_sum(const workload *load, size_t index, const cs_sketch *actual,
+static cs_status compare_sum(const workload *load, size_t index, const cs_counters *actual,
                              cs_error *error)
 {
     cs_params params = actual->params;
@@ -13,7 +13,7 @@ static cs_status compare_sum(const workload *load, size_t index, const cs_sketch
     for (turn at = {0}; status == CS_OK && workload_next(load, &at);)
         if (at.sketch == index)
             status = cs_sketch_apply(expected, &at.batch, error);
-    if (status == CS_OK && memcmp(expected->counters, actual->counters,
+    if (status == CS_OK && memcmp(cs_sketch_counters(expected), actual->wide,
                                   cs_params_cells(&params) * sizeof(int64_t)) != 0)
         status = cs_fail(error, CS_CORRUPT, "the counters of %s are not those of the updates sent",
                          load->sketches[index]);
@@ -25,15 +25,14 @@ static cs_status verify_sketch(invocation *call, const workload *load, size_t in
                                cs_error *error)
 {
     local_sketch fetched;
-    cs_view view;
+    cs_counters *sum = NULL;
     local_start(&fetched, load->sketches[index]);
     cs_status status = local_load(call, &fetched, error);
     if (status == CS_OK)
-        status = cs_view_open(&fetched.parts, CS_ALL_TIME, &view, error);
-    if (status == CS_OK) {
-        status = compare_sum(load, index, view.sum, error);
-        cs_view_close(&view);
-    }
+        status = cs_parts_sum_counters(&fetched.parts, CS_ALL_TIME, &sum, error);
+    if (status == CS_OK)
+        status = compare_sum(load, index, sum, error);
+    cs_counters_free(sum);
     local_free(&fetched);
     return status;
 }

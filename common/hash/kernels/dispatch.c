@@ -58,7 +58,7 @@ void cs_plan_init(cs_plan *plan, const cs_kernel *kernel, const cs_hash *hash)
         kernel->prepare(hash->field, hash->coefficients[row], &plan->sums[row]);
 }
 
-void cs_plan_add(const cs_plan *plan, const cs_hash *hash, cs_block *block, int64_t *counters)
+void cs_plan_add(const cs_plan *plan, const cs_hash *hash, cs_block *block, void *counters)
 {
     const cs_kernel *kernel = block->count < LEAST_VECTOR_KEYS ? &cs_kernel_portable : plan->kernel;
     kernel->add(hash, plan->sums, block, counters);
@@ -80,6 +80,7 @@ static void run_trial(const cs_kernel *kernel, cs_field field, int64_t *counters
     cs_block block;
     block.count = TRIAL_KEYS;
     block.ids = ids;
+    block.counter_type = CS_INT64;
     block.deltas = NULL;
     cs_plan_add(&plan, &hash, &block, counters);
     block.deltas = deltas;

@@ -12,10 +12,33 @@ enum {
     CS_MAX_TERMS = 16 /* products in one row's sum */
 };
 
+typedef enum cs_counter_type {
+    CS_INT64,
+    CS_INT32,
+    CS_INT16
+} cs_counter_type;
+
+/* Modulo the range of the type. */
+static inline void cs_counter_add(cs_counter_type type, void *counters, size_t index, int64_t delta)
+{
+    if (type == CS_INT16)
+        ((uint16_t *)counters)[index] += (uint16_t)delta;
+    else if (type == CS_INT32)
+        ((uint32_t *)counters)[index] += (uint32_t)delta;
+    else
+        ((uint64_t *)counters)[index] += (uint64_t)delta;
+}
+
+static inline size_t cs_counter_size(cs_counter_type type)
+{
+    return sizeof(int64_t) >> type;
+}
+
 typedef struct cs_block {
     size_t count;                   /* 1 to CS_BLOCK_KEYS */
     const cs_unaligned_u64 *ids;    /* of the keys */
     const cs_unaligned_i64 *deltas; /* NULL when each is 1 */
+    cs_counter_type counter_type;
     /* The kernel leaves here where each key went. */
     struct cs_block_row {
         _Alignas(64) uint32_t buckets[CS_BLOCK_KEYS];
@@ -33,7 +56,7 @@ typedef struct cs_kernel {
     const char *name;
     /* Recasts a row's four coefficients. NULL if the kernel takes them as they are. */
     void (*prepare)(cs_field field, const unsigned __int128 *coefficients, cs_row_sum *sum);
-    void (*add)(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, int64_t *counters);
+    void (*add)(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, void *counters);
 } cs_kernel;
 
 extern const cs_kernel cs_kernel_portable, cs_kernel_avx2, cs_kernel_avx512, cs_kernel_ifma;
@@ -60,6 +83,6 @@ typedef struct cs_plan {
 void cs_plan_init(cs_plan *plan, const cs_kernel *kernel, const cs_hash *hash);
 
 /* The caller has made sure that no counter can overflow. */
-void cs_plan_add(const cs_plan *plan, const cs_hash *hash, cs_block *block, int64_t *counters);
+void cs_plan_add(const cs_plan *plan, const cs_hash *hash, cs_block *block, void *counters);
 
 #endif

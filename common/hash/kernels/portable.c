@@ -3,22 +3,22 @@
 #include "common/hash/kernels/kernel.h"
 
 CS_INLINE void add_all(const cs_hash *restrict hash, cs_field field, cs_block *restrict block,
-                       int64_t *restrict counters)
+                       void *restrict counters)
 {
     for (size_t i = 0; i < block->count; i++) {
         uint64_t id = block->ids[i];
         int64_t delta = block->deltas ? block->deltas[i] : 1;
-        int64_t *row_counters = counters;
-        for (size_t row = 0; row < hash->depth; row++, row_counters += hash->width) {
+        for (size_t row = 0; row < hash->depth; row++) {
             place exact = exact_place(hash, field, row, id);
             block->rows[row].buckets[i] = exact.bucket;
             block->rows[row].signs[i] = exact.sign;
-            row_counters[exact.bucket] += exact.sign * delta;
+            cs_counter_add(block->counter_type, counters, row * hash->width + exact.bucket,
+                           cs_wrapping_product(exact.sign, delta));
         }
     }
 }
 
-static void add(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, int64_t *counters)
+static void add(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, void *counters)
 {
     (void)sums;
     if (hash->field == CS_M61)

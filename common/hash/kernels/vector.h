@@ -31,7 +31,7 @@
 enum {
     LANES = sizeof(u64v) / sizeof(uint64_t),
     GROUP_KEYS = 2 * LANES, /* the limbs of two vectors just fit in 32 registers */
-    CACHED_CELLS = 1 << 17, /* beyond this a sketch is out of L2, and prefetching pays */
+    CACHED_BYTES = 1 << 20, /* beyond this a sketch is out of L2, and prefetching pays */
     CACHE_LINE = 64,
     IDS_AHEAD = 8 * CACHE_LINE /* the counters' traffic keeps the CPU from fetching them itself */
 };
@@ -41,11 +41,11 @@ typedef struct group {
 } group;
 
 /* What to add to the counters while hashing. Always a constant, which selects the code. */
-typedef enum backlog {
+typedef enum pending {
     NOTHING,
     ONES,
     DELTAS
-} backlog;
+} pending;
 
 /* Numbers below 2^64 that are congruent to x, x^2 and x^3. */
 CS_INLINE void m61_powers(u64v ids, uint64_t fold, u64v *powers)
@@ -143,8 +143,8 @@ static __attribute__((noinline)) void settle_doubts(const cs_hash *hash, cs_bloc
 }
 
 /* Adds `count` keys, from `first` on, to one row. */
-CS_INLINE void add_keys(backlog kind, const cs_block *block, size_t row, size_t first, size_t count,
-                        int64_t *counters)
+CS_INLINE void add_keys_as(pending kind, cs_counter_type type, const cs_block *block, size_t row,
+                           size_t first, size_t count, char *counters)
 {
     const uint32_t *buckets = block->rows[row].buckets + first;
     const int32_t *signs = block->rows[row].signs + first;
@@ -155,15 +155,28 @@ CS_INLINE void add_keys(backlog kind, const cs_block *block, size_t row, size_t 
     CS_OPAQUE(counters); /* or it adds the row's offset to each bucket */
 #pragma GCC unroll 16
     for (size_t i = 0; i < count; i++)
-        counters[buckets[i]] += signs[i] * (kind == DELTAS ? deltas[i] : 1);
+        cs_counter_add(type, counters, buckets[i],
+                       cs_wrapping_product(signs[i], kind == DELTAS ? deltas[i] : 1));
+}
+
+CS_INLINE void add_keys(pending kind, const cs_block *block, size_t row, size_t first, size_t count,
+                        char *counters)
+{
+    if (block->counter_type == CS_INT16)
+        add_keys_as(kind, CS_INT16, block, row, first, count, counters);
+    else if (block->counter_type == CS_INT32)
+        add_keys_as(kind, CS_INT32, block, row, first, count, counters);
+    else
+        add_keys_as(kind, CS_INT64, block, row, first, count, counters);
 }
 
 /* Hashes the group that starts at `first`, and adds the one before it. */
 CS_INLINE void step(const cs_hash *hash, cs_field field, const cs_row_sum *sums, cs_block *block,
-                    size_t first, backlog kind, int64_t *counters)
+                    size_t first, pending kind, char *counters)
 {
     const size_t depth = hash->depth;
     const uint32_t width = hash->width;
+    const size_t size = cs_counter_size(block->counter_type);
     uint32_t doubts[CS_MAX_DEPTH];
     uint32_t any_doubts = 0;
     u64v ids[2];
@@ -174,27 +187,30 @@ CS_INLINE void step(const cs_hash *hash, cs_field field, const cs_row_sum *sums,
         u64v fractions[2];
         sum_row(field, &sums[row], &keys, fractions);
         if (kind != NOTHING)
-            add_keys(kind, block, row, first - GROUP_KEYS, GROUP_KEYS, counters + row * width);
+            add_keys(kind, block, row, first - GROUP_KEYS, GROUP_KEYS,
+                     counters + row * width * size);
         any_doubts |= doubts[row] = place_group(field, fractions, width, &block->rows[row], first);
-        for (size_t i = 0; depth * width > CACHED_CELLS && i < GROUP_KEYS; i++)
-            __builtin_prefetch(counters + row * width + block->rows[row].buckets[first + i], 1);
+        for (size_t i = 0; depth * width * size > CACHED_BYTES && i < GROUP_KEYS; i++)
+            __builtin_prefetch(
+                counters + (row * width + block->rows[row].buckets[first + i]) * size, 1);
     }
     for (size_t row = 0; any_doubts != 0 && row < depth; row++)
         settle_doubts(hash, block, row, first, doubts[row]);
 }
 
 CS_INLINE void add_as(const cs_hash *hash, cs_field field, const cs_row_sum *sums, cs_block *block,
-                      backlog kind, int64_t *counters)
+                      pending kind, char *counters)
 {
     size_t last = 0;
     step(hash, field, sums, block, 0, NOTHING, counters);
     for (; last + GROUP_KEYS < block->count; last += GROUP_KEYS)
         step(hash, field, sums, block, last + GROUP_KEYS, kind, counters);
     for (size_t row = 0; row < hash->depth; row++)
-        add_keys(kind, block, row, last, block->count - last, counters + row * hash->width);
+        add_keys(kind, block, row, last, block->count - last,
+                 counters + row * hash->width * cs_counter_size(block->counter_type));
 }
 
-static void add(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, int64_t *counters)
+static void add(const cs_hash *hash, const cs_row_sum *sums, cs_block *block, void *counters)
 {
     if (hash->field == CS_M61 && !block->deltas)
         add_as(hash, CS_M61, sums, block, ONES, counters);

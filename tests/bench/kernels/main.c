@@ -98,19 +98,19 @@ static void by_paper(const trial *run, method *self, const cs_batch *batch, size
     for (size_t i = 0, at = 0; !batch->integers && i < batch->count; at += batch->sizes[i++])
         ids[i] = cs_key_id((cs_span){batch->text.data + at, batch->sizes[i]}, run->params.seed);
     integers.integers = batch->integers ? batch->integers : ids;
-    paper_add(&self->sketch->hash, &integers, self->sketch->counters);
+    paper_add(&self->sketch->counters->hash, &integers, self->sketch->counters->wide);
 }
 
 static void by_classic(const trial *run, method *self, const cs_batch *batch, size_t position)
 {
     (void)position;
-    classic_add(&self->sketch->hash, &run->signs, batch, self->sketch->counters);
+    classic_add(&self->sketch->counters->hash, &run->signs, batch, self->sketch->counters->wide);
 }
 
 static void by_limit(const trial *run, method *self, const cs_batch *batch, size_t position)
 {
-    limit_add(&self->sketch->hash, run->cells + position * run->params.depth, batch->count,
-              self->sketch->counters);
+    limit_add(&self->sketch->counters->hash, run->cells + position * run->params.depth,
+              batch->count, self->sketch->counters->wide);
 }
 
 static void by_library(const trial *run, method *self, const cs_batch *batch, size_t position)
@@ -132,7 +132,7 @@ static void enter(trial *run, method entry, uint32_t top, const cs_kernel *kerne
     entry.sketch = new_sketch(run->params, top);
     entry.best_ns = INFINITY;
     if (kernel)
-        cs_plan_init(&entry.sketch->plan, kernel, &entry.sketch->hash);
+        cs_plan_init(&entry.sketch->counters->plan, kernel, &entry.sketch->counters->hash);
     run->methods[run->method_count++] = entry;
 }
 
@@ -172,14 +172,14 @@ static void enter_methods(trial *run)
 {
     enter(run, (method){.name = "paper", .add = by_paper}, 0, NULL);
     if (run->stream.integers && !run->stream.deltas && run->setting->batch_keys == FRAME_KEYS) {
-        precompute_cells(run, &run->methods[0].sketch->hash);
+        precompute_cells(run, &run->methods[0].sketch->counters->hash);
         enter(run, (method){.name = "limit", .add = by_limit}, 0, NULL);
     }
     if (strcmp(run->setting->group, "m61") == 0) {
         cs_params other = run->params;
         other.seed++;
         cs_hash_init(&run->signs, &other);
-        run->signs.fold = run->methods[0].sketch->hash.fold;
+        run->signs.fold = run->methods[0].sketch->counters->hash.fold;
         enter(run, (method){.name = "classic", .add = by_classic}, 0, NULL);
     }
     for (size_t i = 0; cs_kernel_at(i); i++)
@@ -199,18 +199,19 @@ static void time_pass(const trial *run, method *entry)
 static bool classic_is_right(const trial *run, const cs_sketch *classic, int64_t passes)
 {
     cs_sketch *rest = new_sketch(run->params, 0);
-    memcpy(rest->counters, classic->counters, cs_params_cells(&run->params) * sizeof(int64_t));
+    memcpy(rest->counters->wide, classic->counters->wide,
+           cs_params_cells(&run->params) * sizeof(int64_t));
     for (size_t i = 0; i < run->stream.count; i++) {
         cs_cell buckets[CS_MAX_DEPTH];
         cs_cell signs[CS_MAX_DEPTH];
-        cs_hash_cells(&classic->hash, run->stream.integers[i], buckets);
+        cs_hash_cells(&classic->counters->hash, run->stream.integers[i], buckets);
         cs_hash_cells(&run->signs, run->stream.integers[i], signs);
         for (size_t row = 0; row < run->params.depth; row++)
-            rest->counters[row * run->params.width + cs_cell_bucket(buckets[row])] -=
+            rest->counters->wide[row * run->params.width + cs_cell_bucket(buckets[row])] -=
                 cs_cell_negative(signs[row]) ? -passes : passes;
     }
-    cs_sketch_measure(rest);
-    bool right = rest->bound == 0;
+    cs_counters_measure(rest->counters);
+    bool right = rest->counters->bound == 0;
     cs_sketch_free(rest);
     return right;
 }
@@ -221,7 +222,7 @@ static void report(const trial *run, const method *entry, int64_t passes)
     const method *paper = &run->methods[0];
     bool right = entry->add == by_classic
                      ? classic_is_right(run, entry->sketch, passes)
-                     : memcmp(entry->sketch->counters, paper->sketch->counters,
+                     : memcmp(entry->sketch->counters->wide, paper->sketch->counters->wide,
                               cs_params_cells(&run->params) * sizeof(int64_t)) == 0;
     printf("{\"group\":\"%s\",\"field\":\"m%u\",\"keys\":\"%s\",\"deltas\":%s,\"width\":%u,"
            "\"depth\":%u,\"batch\":%zu,\"method\":\"%s\",\"top\":%u,\"ns_per_update\":%.2f,"

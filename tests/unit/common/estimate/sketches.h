@@ -3,6 +3,7 @@
 #define TESTS_UNIT_COMMON_ESTIMATE_SKETCHES_H
 
 #include "common/estimate/estimate.h"
+#include "common/sketch/sketch.h"
 
 #include <check.h>
 
@@ -21,8 +22,10 @@ static inline cs_sketch *sketch_sized(uint32_t width, uint32_t depth)
 static inline cs_sketch *sketch_of_counters(uint32_t width, uint32_t depth, const int64_t *counters)
 {
     cs_sketch *sketch = sketch_sized(width, depth);
-    memcpy(sketch->counters, counters, cs_params_cells(&sketch->params) * sizeof *counters);
-    cs_sketch_measure(sketch);
+    memcpy(sketch->counters->wide, counters, cs_params_cells(&sketch->params) * sizeof *counters);
+    cs_counters_measure(sketch->counters);
+    cs_head_forget(&sketch->head);
+    sketch->bound = sketch->counters->bound;
     return sketch;
 }
 

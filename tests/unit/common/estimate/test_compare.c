@@ -1,4 +1,5 @@
 /* Inner product, distance, cosine and difference. */
+#include "common/estimate/compare.h"
 #include "tests/unit/common/estimate/sketches.h"
 #include "tests/unit/unit.h"
 
@@ -70,13 +71,21 @@ START_TEST(the_cosine_stays_in_range)
 }
 END_TEST
 
+static cs_status subtract(const cs_sketch *a, const cs_sketch *b, cs_pair *pair, cs_evidence *gap)
+{
+    cs_evidence first = {a->params, NULL, a->counters};
+    cs_evidence second = {b->params, NULL, b->counters};
+    ck_assert_int_eq(cs_pair_open(pair, &first, &second, NULL), CS_OK);
+    return cs_pair_difference(pair, gap, NULL);
+}
+
 START_TEST(counters_that_cannot_be_subtracted_still_have_a_distance)
 {
     cs_sketch *a = sketch_of_counters(2, 1, (int64_t[]){INT64_MAX, 0});
     cs_sketch *b = sketch_of_counters(2, 1, (int64_t[]){-INT64_MAX, 0});
-    cs_sketch *difference = NULL;
-    ck_assert_int_eq(cs_sketch_difference(a, b, &difference, NULL), CS_OVERFLOW);
-    ck_assert_ptr_null(difference);
+    cs_pair pair;
+    ck_assert_int_eq(subtract(a, b, &pair, &(cs_evidence){0}), CS_OVERFLOW);
+    cs_pair_close(&pair);
     cs_comparison found = compare(a, b, 0.99);
     ck_assert_str_eq(found.inner_product.digits, "-85070591730234615847396907784232501249");
     ck_assert_str_eq(found.distance.digits, "1.8446744073709552e+19");
@@ -89,12 +98,14 @@ START_TEST(different_sizes_meet_at_the_largest_common_one)
 {
     cs_sketch *a = filled(sizes[_i][0], sizes[_i][1], 1);
     cs_sketch *b = filled(sizes[_i][2], sizes[_i][3], 5);
-    cs_sketch *difference;
-    cs_estimate f2;
-    ck_assert_int_eq(cs_sketch_difference(a, b, &difference, NULL), CS_OK);
-    ck_assert(difference->params.width == 300 && difference->params.depth == 4);
-    ck_assert_int_eq(cs_sketch_f2(difference, 0.9, &f2, NULL), CS_OK);
-    cs_sketch_free(difference);
+    cs_pair pair;
+    cs_evidence difference;
+    cs_estimator estimator;
+    ck_assert_int_eq(subtract(a, b, &pair, &difference), CS_OK);
+    ck_assert(difference.params.width == 300 && difference.params.depth == 4);
+    ck_assert_int_eq(cs_estimator_open(&estimator, difference, 0, NULL), CS_OK);
+    cs_estimate f2 = cs_estimator_skew(&estimator, 0.9).f2.value;
+    cs_pair_close(&pair);
 
     cs_comparison found = compare(a, b, 0.9);
     cs_comparison expected = compare(filled(300, 4, 1), filled(300, 4, 5), 0.9);
@@ -128,11 +139,13 @@ START_TEST(unrelated_sketches_are_refused_with_the_reason)
     cs_sketch *a = sketch_sized(16, 1);
     cs_sketch *b = sketch_with(strangers[_i].params);
     cs_comparison comparison;
-    cs_sketch *difference;
+    cs_pair pair;
     cs_error error;
     ck_assert_int_eq(cs_sketch_compare(a, b, 0.99, &comparison, &error), CS_CONFLICT);
     ck_assert_msg(strstr(error.message, strangers[_i].reason), "%s", error.message);
-    ck_assert_int_eq(cs_sketch_difference(a, b, &difference, NULL), CS_CONFLICT);
+    ck_assert_int_eq(cs_pair_open(&pair, &(cs_evidence){.params = a->params},
+                                  &(cs_evidence){.params = b->params}, NULL),
+                     CS_CONFLICT);
     cs_sketch_free(a);
     cs_sketch_free(b);
 }

@@ -46,7 +46,7 @@ START_TEST(the_lowest_counter_can_be_negated)
     int negated = 0;
     for (const char *key = "abcdefgh"; *key; key++) {
         cs_cell cell;
-        cs_hash_cells(&sketch->hash, cs_key_id((cs_span){key, 1}, 0), &cell);
+        cs_hash_cells(&sketch->counters->hash, cs_key_id((cs_span){key, 1}, 0), &cell);
         ck_assert_str_eq(count_of(sketch, (char[]){*key, 0}, 0.99).digits,
                          cs_cell_negative(cell) ? "9223372036854775808" : "-9223372036854775808");
         negated += cs_cell_negative(cell);
@@ -95,24 +95,22 @@ static void assert_ranking(const cs_key_count *ranked, size_t count, const char 
 
 START_TEST(ranking_orders_by_size_then_bytes_without_repeats_or_zeros)
 {
-    cs_sketch *sketch = sketch_sized(16384, 5);
+    cs_sketch *sketch = sketch_with(cs_params_default());
     add(sketch, "a", 5);
     add(sketch, "ab", -5);
     add(sketch, "\xff", 5);
     add(sketch, "z", -9);
-    const cs_span keys[] = {{"\xff", 1}, {"ab", 2}, {"z", 1}, {"absent", 6}, {"a", 1}, {"z", 1}};
-    cs_moment moment = cs_sketch_moment(sketch);
-    cs_estimator estimator = cs_estimator_of(sketch, &moment, 0.99);
+    add(sketch, "absent", 3);
+    add(sketch, "absent", -3);
 
     static const struct {
-        size_t key_count;
         size_t room;
         const char *ranking;
-    } cases[] = {{6, 6, "z=-9 a=5 ab=-5 \xff=5 "}, {6, 2, "z=-9 a=5 "}, {6, 0, ""}, {0, 6, ""}};
+    } cases[] = {{6, "z=-9 a=5 ab=-5 \xff=5 "}, {2, "z=-9 a=5 "}, {0, ""}};
     for (size_t i = 0; i < CS_COUNT_OF(cases); i++) {
-        cs_key_count ranked[CS_COUNT_OF(keys)];
+        cs_key_count ranked[6];
         size_t count = cases[i].room;
-        ck_assert(!cs_estimator_rank(&estimator, keys, cases[i].key_count, ranked, &count, NULL));
+        ck_assert(!cs_sketch_top(sketch, 0.99, ranked, &count, NULL));
         assert_ranking(ranked, count, cases[i].ranking);
     }
     cs_sketch_free(sketch);

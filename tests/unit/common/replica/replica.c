@@ -39,7 +39,7 @@ cs_verdict replica_send(replica *from, replica *to, cs_sender role)
     ck_assert_ok(cs_merge_metadata(&to->parts, metadata, role, NULL));
     for (cs_walk walk = {0}; role != CS_FROM_UPSTREAM && cs_parts_next(&from->parts, &walk);) {
         cs_encoded encoded;
-        cs_span bytes = cs_blob_span(cs_part_encode(walk.part));
+        cs_span bytes = cs_blob_span(cs_parts_encode(&from->parts, walk.part));
         ck_assert_ok(cs_encoded_read(bytes, &metadata->shape, &encoded, NULL));
         ck_assert_ok(
             cs_merge_part(&to->parts, &encoded, &metadata->shape, to->now_ms, &verdict, NULL));
@@ -50,13 +50,14 @@ cs_verdict replica_send(replica *from, replica *to, cs_sender role)
 int64_t replica_count_within(replica *node, const char *key, uint64_t last_ms, uint64_t ago_ms)
 {
     cs_period period;
-    cs_view view;
-    cs_estimate count;
+    cs_view *view;
+    const cs_estimator *estimator;
     cs_parts_expire(&node->parts, node->now_ms);
     ck_assert_ok(cs_parts_period(&node->parts, node->now_ms, last_ms, ago_ms, &period, NULL));
     ck_assert_ok(cs_view_open(&node->parts, period, &view, NULL));
-    ck_assert_ok(cs_sketch_count(view.sum, key, strlen(key), 0.99, &count, NULL));
-    cs_view_close(&view);
+    ck_assert_ok(cs_view_estimator(view, (cs_purpose){false, true, 0.99}, &estimator, NULL));
+    cs_estimate count = cs_estimator_count(estimator, cs_span_of(key), 0.99).value;
+    cs_view_close(view);
     return strtoll(count.digits, NULL, 10);
 }
 
@@ -67,13 +68,13 @@ int64_t replica_count(replica *node, const char *key)
 
 void assert_same_counters(replica *a, replica *b)
 {
-    cs_view first;
-    cs_view second;
-    ck_assert_ok(cs_view_open(&a->parts, CS_ALL_TIME, &first, NULL));
-    ck_assert_ok(cs_view_open(&b->parts, CS_ALL_TIME, &second, NULL));
-    size_t cells = cs_params_cells(&first.sum->params);
-    ck_assert_uint_eq(cells, cs_params_cells(&second.sum->params));
-    ck_assert_mem_eq(first.sum->counters, second.sum->counters, cells * sizeof(int64_t));
-    cs_view_close(&first);
-    cs_view_close(&second);
+    cs_counters *first;
+    cs_counters *second;
+    ck_assert_ok(cs_parts_sum_counters(&a->parts, CS_ALL_TIME, &first, NULL));
+    ck_assert_ok(cs_parts_sum_counters(&b->parts, CS_ALL_TIME, &second, NULL));
+    size_t cells = cs_params_cells(&first->params);
+    ck_assert_uint_eq(cells, cs_params_cells(&second->params));
+    ck_assert_mem_eq(first->wide, second->wide, cells * sizeof(int64_t));
+    cs_counters_free(first);
+    cs_counters_free(second);
 }

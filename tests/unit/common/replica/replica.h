@@ -2,7 +2,8 @@
 #ifndef TESTS_UNIT_COMMON_REPLICA_REPLICA_H
 #define TESTS_UNIT_COMMON_REPLICA_REPLICA_H
 
-#include "common/replica/file.h"
+#include "common/replica/merge.h"
+#include "common/replica/usage.h"
 #include "common/replica/view.h"
 #include "tests/unit/unit.h"
 

@@ -166,8 +166,8 @@ START_TEST(a_sum_that_peers_overflow_is_an_error_until_it_fits)
     replica_send(&a, &c, CS_FROM_PEER);
     ck_assert_int_eq(replica_count(&c, "x"), INT64_MAX);
     ck_assert_int_eq(replica_send(&b, &c, CS_FROM_PEER), CS_WANTED);
-    cs_view view;
-    ck_assert_int_eq(cs_view_open(&c.parts, CS_ALL_TIME, &view, NULL), CS_OVERFLOW);
+    cs_counters *sum;
+    ck_assert_int_eq(cs_parts_sum_counters(&c.parts, CS_ALL_TIME, &sum, NULL), CS_OVERFLOW);
     ck_assert_ok(replica_add(&c, "x", -INT64_MAX));
     ck_assert_int_eq(replica_count(&c, "x"), INT64_MAX);
 }

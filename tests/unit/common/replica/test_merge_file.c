@@ -7,7 +7,7 @@ static cs_buf bytes;
 static void export_a(void)
 {
     bytes.size = 0;
-    ck_assert_ok(cs_file_put(&bytes, &a.parts, a.now_ms, NULL));
+    ck_assert_ok(cs_file_put(&bytes, &a.parts, a.now_ms, CS_FORMAT_2, NULL));
 }
 
 static void start(void)

@@ -102,17 +102,17 @@ static void check_kernel(const vector_case *expected, const cs_kernel *kernel)
     batch.deltas = deltas;
     cs_sketch *sketch;
     require(cs_sketch_new(&expected->params, &sketch, NULL) == CS_OK, "a sketch", "out of memory");
-    cs_plan_init(&sketch->plan, kernel, &sketch->hash);
+    cs_plan_init(&sketch->counters->plan, kernel, &sketch->counters->hash);
     require(cs_sketch_apply(sketch, &batch, NULL) == CS_OK, kernel->name, "refused a batch");
     for (size_t i = 0; i < batch.count; i++) {
         for (size_t row = 0; row < sketch->params.depth; row++) {
             cs_cell cell = expected->cells[i][row];
-            sketch->counters[row * sketch->params.width + cs_cell_bucket(cell)] -=
+            sketch->counters->wide[row * sketch->params.width + cs_cell_bucket(cell)] -=
                 cs_cell_negative(cell) ? -deltas[i] : deltas[i];
         }
     }
-    cs_sketch_measure(sketch);
-    require(sketch->bound == 0, kernel->name, "wrong counters");
+    cs_counters_measure(sketch->counters);
+    require(sketch->counters->bound == 0, kernel->name, "wrong counters");
     cs_sketch_free(sketch);
 }
 

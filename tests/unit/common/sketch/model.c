@@ -39,9 +39,9 @@ bool model_add(const cs_hash *hash, __int128 *counters, uint64_t id, int64_t del
 void assert_matches_model(const cs_sketch *sketch, const __int128 *counters)
 {
     for (size_t i = 0; i < cs_params_cells(&sketch->params); i++) {
-        if (sketch->counters[i] != counters[i])
+        if (sketch->counters->wide[i] != counters[i])
             ck_abort_msg("counter %zu differs from the model's", i);
-        if (cs_magnitude(sketch->counters[i]) > sketch->bound)
+        if (cs_magnitude(sketch->counters->wide[i]) > sketch->bound)
             ck_abort_msg("counter %zu is above the bound", i);
     }
 }
@@ -62,15 +62,15 @@ void add_text(cs_sketch *sketch, const char *key, int64_t delta)
 
 bool same_counters(const cs_sketch *a, const cs_sketch *b)
 {
-    return memcmp(a->counters, b->counters, cs_params_cells(&a->params) * sizeof(int64_t)) == 0;
+    return memcmp(a->counters->wide, b->counters->wide,
+                  cs_params_cells(&a->params) * sizeof(int64_t)) == 0;
 }
 
 bool is_candidate(const cs_sketch *sketch, cs_span key)
 {
-    for (size_t i = 0; i < cs_sketch_candidate_count(sketch); i++)
-        if (cs_span_equal(cs_sketch_candidate(sketch, i), key))
-            return true;
-    return false;
+    const cs_members *keys = &sketch->candidates.members;
+    const cs_member *found = cs_members_find(keys, cs_key_id(key, sketch->params.seed));
+    return found && cs_span_equal(cs_member_name(keys, found), key);
 }
 
 void renew(cs_sketch **sketch)
@@ -78,4 +78,11 @@ void renew(cs_sketch **sketch)
     cs_params params = (*sketch)->params;
     cs_sketch_free(*sketch);
     *sketch = new_sketch(params);
+}
+
+void measure(cs_sketch *sketch)
+{
+    cs_counters_measure(sketch->counters);
+    cs_head_forget(&sketch->head);
+    cs_sketch_measure(sketch);
 }

@@ -21,6 +21,9 @@ cs_sketch *new_sketch(cs_params params);
 void renew(cs_sketch **sketch);
 void add_text(cs_sketch *sketch, const char *key, int64_t delta);
 
+/* Call it after writing to the counters directly. */
+void measure(cs_sketch *sketch);
+
 bool same_counters(const cs_sketch *a, const cs_sketch *b);
 bool is_candidate(const cs_sketch *sketch, cs_span key);
 

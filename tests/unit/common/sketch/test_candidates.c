@@ -33,7 +33,7 @@ static cs_sketch *crowded(uint64_t first, int64_t weight)
 {
     cs_sketch *sketch = new_sketch(cs_params_default());
     add_range(sketch, first, 2000, weight);
-    ck_assert_uint_le(cs_sketch_candidate_count(sketch), MOST_CANDIDATES);
+    ck_assert_uint_le(sketch->candidates.members.count, MOST_CANDIDATES);
     return sketch;
 }
 
@@ -52,7 +52,7 @@ START_TEST(a_key_is_kept_once_with_its_exact_bytes)
     ck_assert_uint_eq(candidates_in_range(sketch, UINT64_MAX, 3), 3);
     for (size_t i = 0; i < 2 * CS_COUNT_OF(keys); i++)
         ck_assert_int_eq(cs_sketch_add(sketch, keys[i / 2].data, keys[i / 2].size, 1, NULL), CS_OK);
-    ck_assert_uint_eq(cs_sketch_candidate_count(sketch), CS_COUNT_OF(keys));
+    ck_assert_uint_eq(sketch->candidates.members.count, CS_COUNT_OF(keys));
 
     for (size_t i = 0; i < CS_COUNT_OF(keys); i++)
         ck_assert_int_eq(cs_sketch_add(sketch, keys[i].data, keys[i].size, 999, NULL), CS_OK);
@@ -60,7 +60,7 @@ START_TEST(a_key_is_kept_once_with_its_exact_bytes)
     for (size_t i = 0; i < CS_COUNT_OF(keys); i++)
         ck_assert(is_candidate(sketch, keys[i]));
     renew(&sketch);
-    ck_assert_uint_eq(cs_sketch_candidate_count(sketch), 0);
+    ck_assert_uint_eq(sketch->candidates.members.count, 0);
     cs_sketch_free(sketch);
 }
 
@@ -68,8 +68,8 @@ START_TEST(top_0_keeps_nothing)
 {
     cs_sketch *sketch = new_sketch((cs_params){.width = 64, .depth = 3, .field = CS_M61});
     add_text(sketch, "alice", 5);
-    cs_sketch_nominate(sketch, cs_span_of("alice"));
-    ck_assert_uint_eq(cs_sketch_candidate_count(sketch), 0);
+    cs_sketch_nominate(sketch, cs_key_id(cs_span_of("alice"), 0), cs_span_of("alice"));
+    ck_assert_uint_eq(sketch->candidates.members.count, 0);
     cs_sketch_free(sketch);
 }
 
@@ -87,10 +87,10 @@ START_TEST(one_huge_delta_is_enough_in_either_direction)
 START_TEST(a_collision_in_one_row_cannot_hide_a_huge_delta)
 {
     cs_sketch *sketch = crowded(0, 1000);
-    cs_cell cell = model_cell(&sketch->hash, _i, 777777);
-    sketch->counters[_i * sketch->params.width + cs_cell_bucket(cell)] =
+    cs_cell cell = model_cell(&sketch->counters->hash, _i, 777777);
+    sketch->counters->wide[_i * sketch->params.width + cs_cell_bucket(cell)] =
         cs_cell_negative(cell) ? 1000000 : -1000000;
-    cs_sketch_measure(sketch);
+    measure(sketch);
     add_text(sketch, "777777", 1000000);
     ck_assert(is_candidate(sketch, cs_span_of("777777")));
     cs_sketch_free(sketch);
@@ -167,9 +167,9 @@ START_TEST(a_copy_has_the_same_candidates)
         add_range(sketch, key, 1, 1000 + key);
     cs_sketch *copy = new_sketch(sketch->params);
     ck_assert_int_eq(cs_sketch_merge(copy, sketch, 1, NULL), CS_OK);
-    ck_assert_uint_eq(cs_sketch_candidate_count(copy), cs_sketch_candidate_count(sketch));
-    for (size_t i = 0; i < cs_sketch_candidate_count(sketch); i++)
-        ck_assert(is_candidate(copy, cs_sketch_candidate(sketch, i)));
+    ck_assert_uint_eq(copy->candidates.members.count, sketch->candidates.members.count);
+    for (CS_EACH_MEMBER(key, &sketch->candidates.members))
+        ck_assert(is_candidate(copy, cs_member_name(&sketch->candidates.members, key)));
     cs_sketch_free(copy);
     cs_sketch_free(sketch);
 }

@@ -58,11 +58,11 @@ static void check_length(cs_params params, size_t count, bool with_deltas)
         ids[i] = awkward_id(&state);
         if (deltas)
             deltas[i] = (int64_t)cs_splitmix64(&state) >> 12;
-        model_add(&sketch->hash, expected, ids[i], deltas ? deltas[i] : 1);
+        model_add(&sketch->counters->hash, expected, ids[i], deltas ? deltas[i] : 1);
     }
     for (size_t k = 0; tested_kernel(k); k++) {
         renew(&sketch);
-        cs_plan_init(&sketch->plan, tested_kernel(k), &sketch->hash);
+        cs_plan_init(&sketch->counters->plan, tested_kernel(k), &sketch->counters->hash);
         ck_assert_int_eq(cs_sketch_add_integers(sketch, ids, deltas, count, NULL), CS_OK);
         assert_matches_model(sketch, expected);
     }
@@ -149,10 +149,10 @@ START_TEST(kernels_agree_on_extreme_coefficients)
 }
 
 static void add_wrongly_in_m89(const cs_hash *hash, const cs_row_sum *sums, cs_block *block,
-                               int64_t *counters)
+                               void *counters)
 {
     cs_kernel_portable.add(hash, sums, block, counters);
-    counters[0] += hash->field == CS_M89;
+    *(int64_t *)counters += hash->field == CS_M89;
 }
 
 START_TEST(the_self_test_tells_right_from_wrong)

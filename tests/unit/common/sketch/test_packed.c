@@ -1,53 +1,51 @@
 #include "common/sketch/packed.h"
 #include "tests/unit/unit.h"
 
-static cs_sketch *new_sketch(uint32_t width, uint32_t depth)
+static cs_counters *new_counters(uint32_t width, uint32_t depth, cs_counter_type type)
 {
-    cs_sketch *sketch;
-    cs_params params = {.width = width, .depth = depth, .field = CS_M61};
-    ck_assert_int_eq(cs_sketch_new(&params, &sketch, NULL), CS_OK);
-    return sketch;
+    return cs_counters_new(&(cs_params){.width = width, .depth = depth, .field = CS_M61}, type);
 }
 
 START_TEST(every_size_of_value_comes_back)
 {
     const int bits = _i;
-    cs_sketch *sketch = new_sketch(67, 3);
-    size_t cells = cs_params_cells(&sketch->params);
+    cs_counters *counters = new_counters(67, 3, CS_INT64);
+    size_t cells = cs_params_cells(&counters->params);
     uint64_t state = (uint64_t)bits;
     for (size_t i = 0; i < cells; i += 1 + cs_splitmix64(&state) % 3)
-        sketch->counters[i] = (int64_t)cs_splitmix64(&state) >> (64 - bits);
-    sketch->counters[0] = INT64_MAX >> (64 - bits);
-    sketch->counters[cells - 1] = INT64_MIN >> (64 - bits);
+        counters->wide[i] = (int64_t)cs_splitmix64(&state) >> (64 - bits);
+    counters->wide[0] = INT64_MAX >> (64 - bits);
+    counters->wide[cells - 1] = INT64_MIN >> (64 - bits);
 
     cs_buf packed = {0};
     uint64_t bound;
-    cs_packed_put(&packed, sketch->counters, cells);
+    cs_packed_put(&packed, counters);
     ck_assert(cs_packed_check(cs_buf_span(&packed), cells, &bound));
     ck_assert_uint_eq(bound, UINT64_C(1) << (bits - 1));
 
-    cs_sketch *copy = new_sketch(67, 3);
-    ck_assert(cs_packed_add(copy, cs_buf_span(&packed), &sketch->params));
-    ck_assert_mem_eq(copy->counters, sketch->counters, cells * sizeof(int64_t));
-    cs_packed_subtract(copy, cs_buf_span(&packed));
-    cs_sketch_measure(copy);
+    cs_counters *copy = new_counters(67, 3, CS_INT16); /* which widens as far as it must */
+    cs_packed_add(copy, cs_buf_span(&packed), bound, 1);
+    for (size_t i = 0; i < cells; i++)
+        ck_assert_int_eq(cs_counter_at(copy, i), counters->wide[i]);
+    cs_packed_add(copy, cs_buf_span(&packed), bound, -1);
+    cs_counters_measure(copy);
     ck_assert_uint_eq(copy->bound, 0);
     cs_buf_free(&packed);
-    cs_sketch_free(copy);
-    cs_sketch_free(sketch);
+    cs_counters_free(copy);
+    cs_counters_free(counters);
 }
 
 START_TEST(ten_keys_take_under_a_kibibyte)
 {
-    cs_sketch *sketch = new_sketch(16384, 5);
+    cs_counters *counters = new_counters(16384, 5, CS_INT16);
     const uint64_t keys[] = {1, 2, 3, 4, 5, 6, 7, 8, 9, 10};
-    ck_assert_int_eq(cs_sketch_add_integers(sketch, keys, NULL, 10, NULL), CS_OK);
+    cs_counters_add_block(counters, &(cs_block){.count = 10, .ids = keys});
     cs_buf packed = {0};
-    cs_packed_put(&packed, sketch->counters, cs_params_cells(&sketch->params));
+    cs_packed_put(&packed, counters);
     ck_assert_uint_gt(packed.size, 50);
     ck_assert_uint_lt(packed.size, 1024);
     cs_buf_free(&packed);
-    cs_sketch_free(sketch);
+    cs_counters_free(counters);
 }
 
 static const struct {
@@ -66,7 +64,8 @@ static const struct {
 START_TEST(malformed_blocks_are_refused)
 {
     cs_buf packed = {0};
-    cs_packed_put(&packed, (int64_t[]){7}, 1);
+    cs_packed_put(&packed,
+                  &(cs_counters){.params = {.width = 1, .depth = 1}, .wide = (int64_t[]){7}});
     cs_buf_put_u32(&packed, second_blocks[_i].block);
     cs_buf_put_u64(&packed, second_blocks[_i].bitmap);
     cs_buf_put_u8(&packed, second_blocks[_i].size);

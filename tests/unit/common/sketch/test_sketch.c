@@ -31,8 +31,8 @@ static cs_sketch *filled(cs_params params)
 static cs_sketch *holding(const int64_t *counters, uint32_t width)
 {
     cs_sketch *sketch = new_sketch(sized(width, 1));
-    memcpy(sketch->counters, counters, width * sizeof *counters);
-    cs_sketch_measure(sketch);
+    memcpy(sketch->counters->wide, counters, width * sizeof *counters);
+    measure(sketch);
     return sketch;
 }
 
@@ -71,7 +71,7 @@ START_TEST(the_whole_range_of_a_counter_is_usable)
 {
     cs_sketch *sketch = new_sketch(sized(2, 1));
     uint64_t key = 0;
-    while (model_cell(&sketch->hash, 0, key) != cs_cell_of(0, false))
+    while (model_cell(&sketch->counters->hash, 0, key) != cs_cell_of(0, false))
         key++;
     const struct {
         int64_t delta;
@@ -88,7 +88,7 @@ START_TEST(the_whole_range_of_a_counter_is_usable)
     for (size_t i = 0; i < CS_COUNT_OF(steps); i++) {
         ck_assert_int_eq(cs_sketch_add_integers(sketch, &key, &steps[i].delta, 1, NULL),
                          steps[i].status);
-        ck_assert_int_eq(sketch->counters[0], steps[i].counter);
+        ck_assert_int_eq(sketch->counters->wide[0], steps[i].counter);
     }
     cs_sketch_free(sketch);
 }
@@ -109,7 +109,7 @@ START_TEST(a_refused_batch_names_its_key_and_leaves_no_trace)
     ck_assert_int_eq(cs_sketch_apply(sketch, &batch, &error), CS_OVERFLOW);
     ck_assert_ptr_nonnull(strstr(error.message, "\"full\""));
     ck_assert(same_counters(sketch, twin));
-    ck_assert_uint_eq(cs_sketch_candidate_count(sketch), 1);
+    ck_assert_uint_eq(sketch->candidates.members.count, 1);
     cs_batcher_free(&batcher);
     cs_sketch_free(twin);
     cs_sketch_free(sketch);
@@ -150,7 +150,8 @@ START_TEST(huge_deltas_are_applied_or_refused_just_as_in_the_model)
             renew(&sketch);
             memset(model, 0, sizeof model);
         }
-        bool fits = draw_batch(&sketch->hash, &state, &batcher, memcpy(trial, model, sizeof model));
+        bool fits = draw_batch(&sketch->counters->hash, &state, &batcher,
+                               memcpy(trial, model, sizeof model));
         cs_batch batch = cs_batcher_batch(&batcher);
         ck_assert_int_eq(cs_sketch_apply(sketch, &batch, NULL), fits ? CS_OK : CS_OVERFLOW);
         if (fits)
@@ -163,8 +164,8 @@ START_TEST(huge_deltas_are_applied_or_refused_just_as_in_the_model)
     cs_sketch_free(sketch);
 }
 
-/* Small keys, 0 among them, are hot. A long flat stretch has the summing give up and resume. */
-START_TEST(summing_repeats_changes_no_counter)
+/* Small keys, 0 among them, are hot. A long flat stretch turns the head over. */
+START_TEST(the_head_changes_no_counter)
 {
     static const size_t counts[] = {1023, 1024, 2049, 8191, 8193, 300000, 20000};
     cs_sketch *whole = new_sketch(sized(1000, 3));
@@ -186,8 +187,9 @@ START_TEST(summing_repeats_changes_no_counter)
         ck_assert_int_eq(cs_sketch_apply(whole, &batch, NULL), CS_OK);
         ck_assert(same_counters(whole, singly));
     }
-    ck_assert(is_candidate(whole, cs_span_of("0")));
-    ck_assert(is_candidate(whole, cs_span_of(_i == 1 ? "k1" : "1")));
+    ck_assert(cs_members_find(&whole->head.members, 0));
+    ck_assert(
+        cs_members_find(&whole->head.members, cs_key_id(cs_span_of(_i == 1 ? "k1" : "1"), 0)));
     cs_batcher_free(&batcher);
     cs_sketch_free(singly);
     cs_sketch_free(whole);
@@ -231,7 +233,7 @@ START_TEST(a_merge_adds_a_multiple_even_of_the_sketch_itself)
         cs_sketch *sum = filled(original->params);
         ck_assert_int_eq(cs_sketch_merge(sum, n % 2 ? sum : original, weights[n / 2], NULL), CS_OK);
         for (size_t i = 0; i < CS_COUNT_OF(expected); i++)
-            expected[i] = (__int128)original->counters[i] * (1 + weights[n / 2]);
+            expected[i] = (__int128)original->counters->wide[i] * (1 + weights[n / 2]);
         assert_matches_model(sum, expected);
         cs_sketch_free(sum);
     }
@@ -293,7 +295,7 @@ static size_t resident_pages(const cs_sketch *sketch)
 {
     unsigned char pages[256] = {0};
     size_t size = cs_params_cells(&sketch->params) * sizeof(int64_t);
-    ck_assert_int_eq(mincore(sketch->counters, size, pages), 0);
+    ck_assert_int_eq(mincore(sketch->counters->wide, size, pages), 0);
     size_t count = 0;
     for (size_t i = 0; i < sizeof pages; i++)
         count += pages[i] & 1;
@@ -321,7 +323,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_whole_range_of_a_counter_is_usable);
     tcase_add_test(tests, a_refused_batch_names_its_key_and_leaves_no_trace);
     tcase_add_test(tests, huge_deltas_are_applied_or_refused_just_as_in_the_model);
-    tcase_add_loop_test(tests, summing_repeats_changes_no_counter, 0, 3);
+    tcase_add_loop_test(tests, the_head_changes_no_counter, 0, 3);
     tcase_add_test(tests, the_bound_comes_down_again_after_deltas_cancel);
     tcase_add_loop_test(tests, shrinking_gives_the_very_sketch_of_the_smaller_size, 0, 2);
     tcase_add_test(tests, a_merge_adds_a_multiple_even_of_the_sketch_itself);

@@ -17,7 +17,7 @@ static cs_buf text;
 
 static void create(cs_shape shape)
 {
-    subject = (answer_subject){cs_span_of("s"), &parts, START_MS};
+    subject = (answer_subject){.name = cs_span_of("s"), .parts = &parts, .now_ms = START_MS};
     cs_parts_init(&parts, subject.name, &writer);
     cs_parts_create(&parts, &shape, START_MS * 1000);
 }

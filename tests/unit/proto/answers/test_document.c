@@ -9,7 +9,8 @@ static bool reads_back(double end)
 {
     document doc;
     cs_buf text = {0};
-    branch_estimate(document_begin(&doc), &(cs_estimate){.low = -end, .high = end, .digits = "0"});
+    branch_answer(document_begin(&doc),
+                  &(cs_answer){.value = {.low = -end, .high = end, .digits = "0"}}, false);
     document_end(&doc, &text, NULL);
     cs_buf_put_u8(&text, '\0');
     bool same = strtod(strstr(text.data, "low\":") + strlen("low\":"), NULL) == -end &&

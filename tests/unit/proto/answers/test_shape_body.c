@@ -4,7 +4,7 @@
 static cs_shape read_over(cs_shape shape, const char *body)
 {
     cs_error error;
-    ck_assert_msg(answer_read_shape(cs_span_of(body), &shape, &error) == CS_OK, "%s",
+    ck_assert_msg(answer_read_shape(cs_span_of(body), &shape, NULL, &error) == CS_OK, "%s",
                   error.message);
     return shape;
 }
@@ -77,7 +77,8 @@ START_TEST(a_refusal_names_its_cause)
 {
     cs_shape shape = plain();
     cs_error error;
-    ck_assert_int_eq(answer_read_shape(cs_span_of(refused[_i][0]), &shape, &error), CS_INVALID);
+    ck_assert_int_eq(answer_read_shape(cs_span_of(refused[_i][0]), &shape, NULL, &error),
+                     CS_INVALID);
     ck_assert_msg(strstr(error.message, refused[_i][1]), "%s", error.message);
 }
 END_TEST

@@ -70,13 +70,13 @@ bool sim_node_holds(sim_node *self, const char *name, const cs_sketch *expected,
     entry *named;
     if (registry_find(&self->all.sketches, cs_span_of(name), now_us, &named, NULL) != CS_OK) {
         size_t zeros = 0;
-        while (zeros < cells && expected->counters[zeros] == 0)
+        while (zeros < cells && expected->counters->wide[zeros] == 0)
             zeros++;
         return zeros == cells;
     }
-    cs_view view;
-    ck_assert_int_eq(cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL), CS_OK);
-    bool same = memcmp(view.sum->counters, expected->counters, cells * sizeof(int64_t)) == 0;
-    cs_view_close(&view);
+    cs_counters *sum;
+    ck_assert_int_eq(cs_parts_sum_counters(&named->parts, CS_ALL_TIME, &sum, NULL), CS_OK);
+    bool same = memcmp(sum->wide, expected->counters->wide, cells * sizeof(int64_t)) == 0;
+    cs_counters_free(sum);
     return same;
 }

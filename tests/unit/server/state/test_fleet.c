@@ -144,7 +144,7 @@ static void send_all(fleet *world, route way)
     for (cs_walk walk = {0}; way.role != CS_FROM_UPSTREAM && cs_parts_next(&named->parts, &walk);) {
         sent = (message){.way = way};
         peer_put_part(&sent.bytes, name.data, &named->parts.metadata,
-                      cs_blob_span(cs_part_encode(walk.part)));
+                      cs_blob_span(cs_parts_encode(&named->parts, walk.part)));
         cs_buf_put(&world->in_flight, &sent, sizeof sent);
     }
 }
@@ -186,11 +186,11 @@ static void take_message(fleet *world, bool delivered, bool gone)
 static void query(fleet *world, int node)
 {
     entry *named;
-    cs_view view;
+    cs_counters *sum;
     if (registry_find(&world->nodes[node].all.sketches, name, clock_at(world, node), &named,
                       NULL) == CS_OK) {
-        ck_assert_int_eq(cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL), CS_OK);
-        cs_view_close(&view);
+        ck_assert_int_eq(cs_parts_sum_counters(&named->parts, CS_ALL_TIME, &sum, NULL), CS_OK);
+        cs_counters_free(sum);
     }
 }
 

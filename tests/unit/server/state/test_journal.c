@@ -145,7 +145,9 @@ START_TEST(a_refused_update_creates_nothing)
 
 START_TEST(salvage_keeps_the_later_batches_and_brands_the_part)
 {
-    sim_node_start(&self, &shape, 1);
+    cs_shape headless = shape; /* for a small head is stored whole at each commit */
+    headless.params.top = 0;
+    sim_node_start(&self, &headless, 1);
     cs_sketch *model = new_model();
     size_t damaged_at = 0;
     for (uint64_t i = 0; i < 3; i++) {

@@ -101,8 +101,8 @@ static void assert_same_parts(worker *a, worker *b, const char *name)
     cs_walk theirs = {0};
     for (cs_walk ours = {0}; cs_parts_next(parts_of(a, name), &ours);) {
         ck_assert(cs_parts_next(parts_of(b, name), &theirs));
-        ck_assert(cs_span_equal(cs_blob_span(cs_part_encode(ours.part)),
-                                cs_blob_span(cs_part_encode(theirs.part))));
+        ck_assert(cs_span_equal(cs_blob_span(cs_parts_encode(parts_of(a, name), ours.part)),
+                                cs_blob_span(cs_parts_encode(parts_of(b, name), theirs.part))));
     }
     ck_assert_ptr_nonnull(theirs.part);
     ck_assert(!cs_parts_next(parts_of(b, name), &theirs));
@@ -119,7 +119,8 @@ static size_t pass_parts(worker *from, worker *to, const char *name)
         cs_encoded encoded;
         cs_verdict verdict;
         const cs_shape *shape = &source->metadata.shape;
-        ck_assert(!cs_encoded_read(cs_blob_span(cs_part_encode(walk.part)), shape, &encoded, NULL));
+        ck_assert(!cs_encoded_read(cs_blob_span(cs_parts_encode(source, walk.part)), shape,
+                                   &encoded, NULL));
         ck_assert(!cs_merge_part(target, &encoded, shape, NOW_US / 1000, &verdict, NULL));
         forks += verdict == CS_FORKED;
     }

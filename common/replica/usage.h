@@ -1,0 +1,45 @@
+/*
+ * What a sketch's parts take in memory, and what is set aside for them.
+ *
+ * The reservation covers every part as it is encoded and, once the sketch has counters, the most
+ * that its own parts can come to. Open forms and views are extra, and can be given up at any time.
+ * A sketch that was let in under a limit on reservations therefore keeps working at that limit.
+ */
+#ifndef COMMON_REPLICA_USAGE_H
+#define COMMON_REPLICA_USAGE_H
+
+#include "common/replica/parts.h"
+
+enum {
+    /* A part, with its share of a slot and its record in a store; and with an empty encoding. */
+    CS_BARE_PART_BYTES = sizeof(cs_part) + 352,
+    CS_PART_BYTES = CS_BARE_PART_BYTES + 128
+};
+
+typedef struct cs_usage {
+    size_t parts;
+    uint64_t updates;
+    size_t memory; /* bytes in use */
+    size_t reservation;
+    bool streaming; /* a stream has written one of the parts */
+} cs_usage;
+
+cs_usage cs_parts_usage(const cs_parts *parts);
+
+/* The reservation of an empty sketch, with its full size or without. */
+size_t cs_shape_reservation(const cs_shape *shape, bool reserved);
+
+/* About how much the reservation grows by holding this part in place of any other version. */
+size_t cs_parts_growth(const cs_parts *parts, const cs_encoded *encoded);
+
+/* How far a part may grow, if the reservation may grow by `spare`. */
+cs_room cs_parts_room(const cs_parts *parts, const cs_part *part, size_t spare);
+
+/* What a part counts for, and adding that to the sums or taking it away. */
+struct cs_part_usage cs_part_usage_of(const cs_parts *parts, const cs_part *part, bool own);
+void cs_part_sums_add(cs_part_sums *sums, const struct cs_part_usage *usage, int sign);
+
+/* Whether the reservation covers one more own part, or may grow to. */
+bool cs_parts_can_start(const cs_parts *parts, size_t spare);
+
+#endif

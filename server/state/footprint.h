@@ -1,0 +1,42 @@
+/*
+ * Keeping the sketches within --max-memory.
+ *
+ * What is let in is decided by reservations, which cover every sketch in its encoded form. Open
+ * parts, views and delta records live in whatever is left. A sketch that has any is *warm*, and the
+ * least recently used are cooled when memory runs short, or once they have been idle for a while.
+ */
+#ifndef SERVER_STATE_FOOTPRINT_H
+#define SERVER_STATE_FOOTPRINT_H
+
+#include "server/state/registry.h"
+
+/* The bytes by which reservations may still grow. */
+size_t footprint_spare(const registry *sketches);
+
+/* CS_LIMIT unless they may grow by so much. */
+cs_status footprint_check(const registry *sketches, size_t size, cs_error *error);
+
+/* Likewise for a new sketch, or with NULL for a name that holds only marks. Unless it reserves its
+ * full size, it must also leave some room to the sketches that exist. */
+cs_status footprint_check_new(const registry *sketches, const cs_shape *shape, bool reserve,
+                              cs_error *error);
+
+/* Passes on the outcome of a change to a sketch, and names the limit if that is CS_LIMIT. */
+cs_status footprint_explain(const entry *named, cs_status status, cs_error *error);
+
+/* Counts an entry's memory again, or no longer. */
+void footprint_count(entry *named);
+void footprint_forget(entry *named);
+
+/* Cools other entries while memory is short, as far as the next commit can take. */
+void footprint_relieve(registry *sketches, const entry *in_use);
+
+/* Cools some of the entries that have not been used for so many sweeps. */
+void footprint_cool_idle(registry *sketches, uint32_t sweeps);
+
+/* Whether so much waits in memory for the disk that a commit is urgent; and whether, with that, the
+ * limit is passed so far that input must wait. */
+bool footprint_wants_commit(const registry *sketches);
+bool footprint_overfull(const registry *sketches);
+
+#endif
