@@ -19,35 +19,18 @@ enum {
     MIN_DIRECT_COUNT = 512 /* a shorter array gains from sharing a frame */
 };
 
-/* Removes the first `count` updates from `rest`, and returns them. */
-static cs_batch take_updates(cs_batch *rest, size_t count)
-{
-    cs_batch taken = *rest;
-    taken.count = count;
-    if (count < rest->count && rest->sizes) {
-        taken.text.size = 0;
-        for (size_t i = 0; i < count; i++)
-            taken.text.size += rest->sizes[i];
-    }
-    rest->count -= count;
-    rest->integers = rest->integers ? rest->integers + count : NULL;
-    rest->sizes = rest->sizes ? rest->sizes + count : NULL;
-    rest->deltas = rest->deltas ? rest->deltas + count : NULL;
-    rest->text = cs_span_skip(rest->text, taken.text.size);
-    return taken;
-}
-
 /* How many of the first updates fit in `size` encoded bytes: at least one. */
 static size_t count_fitting(const cs_batch *batch, size_t size)
 {
     if (batch_encoded_size(batch) <= size)
         return batch->count;
-    size_t delta_size = batch->deltas ? sizeof(int64_t) : 0;
+    size_t beside_key =
+        (batch->deltas ? sizeof(int64_t) : 0) + (batch->times_ms ? sizeof(uint64_t) : 0);
     size_t used = batch_encoded_size(&(cs_batch){0});
     if (!batch->sizes)
-        return (size - used) / (sizeof(uint64_t) + delta_size);
+        return (size - used) / (sizeof(uint64_t) + beside_key);
     size_t count = 0;
-    while ((used += sizeof(uint16_t) + batch->sizes[count] + delta_size) <= size)
+    while ((used += sizeof(uint16_t) + batch->sizes[count] + beside_key) <= size)
         count++;
     return CS_MAX(count, 1);
 }
@@ -102,7 +85,7 @@ static cs_status forward(skc_client *client, cs_span sketch, cs_batch rest, size
         size_t payload_size = client->udp ? DATAGRAM_SIZE - FRAME_HEADER_SIZE
                                           : CS_MIN(client->talk.max_payload, FRAME_TARGET_SIZE);
         size_t count = count_fitting(&rest, payload_size - UPDATES_HEAD_SIZE - sketch.size);
-        cs_batch batch = take_updates(&rest, count);
+        cs_batch batch = cs_batch_take(&rest, count);
         status = client->udp ? put_in_datagram(client, sketch, &batch, error)
                              : session_put(&client->talk, sketch, &batch, error);
         if (status == CS_OK)
@@ -139,7 +122,7 @@ static cs_status settle(skc_client *client, cs_status status, cs_error *error)
 static cs_status empty_batcher(skc_client *client, named_batcher *full, cs_error *error)
 {
     cs_batch rest = cs_batcher_batch(&full->updates);
-    take_updates(&rest, full->forwarded);
+    cs_batch_take(&rest, full->forwarded);
     size_t forwarded = 0;
     cs_status status = forward(client, cs_span_of(full->sketch), rest, &forwarded, error);
     full->forwarded += forwarded;

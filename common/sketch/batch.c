@@ -76,6 +76,14 @@ bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
     return add_texts(batcher, &(uint16_t){(uint16_t)key.size}, 1, key, delta);
 }
 
+bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t time_ms)
+{
+    if (!has_room(&batcher->times_ms, sizeof time_ms) || !cs_batcher_add(batcher, key, delta))
+        return false;
+    append(&batcher->times_ms, &time_ms, sizeof time_ms);
+    return true;
+}
+
 bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
                           int64_t delta)
 {
@@ -108,6 +116,7 @@ cs_batch cs_batcher_batch(const cs_batcher *batcher)
         .sizes = column_or_null(&batcher->sizes),
         .text = cs_buf_span(&batcher->text),
         .deltas = column_or_null(&batcher->deltas),
+        .times_ms = column_or_null(&batcher->times_ms),
     };
 }
 
@@ -115,6 +124,7 @@ void cs_batcher_clear(cs_batcher *batcher)
 {
     batcher->count = 0;
     batcher->integers.size = batcher->sizes.size = batcher->text.size = batcher->deltas.size = 0;
+    batcher->times_ms.size = 0;
 }
 
 void cs_batcher_free(cs_batcher *batcher)
@@ -123,7 +133,26 @@ void cs_batcher_free(cs_batcher *batcher)
     cs_buf_free(&batcher->sizes);
     cs_buf_free(&batcher->text);
     cs_buf_free(&batcher->deltas);
+    cs_buf_free(&batcher->times_ms);
     batcher->count = 0;
+}
+
+cs_batch cs_batch_take(cs_batch *rest, size_t count)
+{
+    cs_batch taken = *rest;
+    taken.count = count;
+    if (count < rest->count && rest->sizes) {
+        taken.text.size = 0;
+        for (size_t i = 0; i < count; i++)
+            taken.text.size += rest->sizes[i];
+    }
+    rest->count -= count;
+    rest->integers = rest->integers ? rest->integers + count : NULL;
+    rest->sizes = rest->sizes ? rest->sizes + count : NULL;
+    rest->deltas = rest->deltas ? rest->deltas + count : NULL;
+    rest->times_ms = rest->times_ms ? rest->times_ms + count : NULL;
+    rest->text = cs_span_skip(rest->text, taken.text.size);
+    return taken;
 }
 
 uint64_t cs_batch_weight(const cs_batch *batch)

@@ -21,6 +21,9 @@ typedef struct cs_batch {
 /* The sum of the deltas' absolute values, or UINT64_MAX if that is less. */
 uint64_t cs_batch_weight(const cs_batch *batch);
 
+/* Removes the first `count` updates from `rest`, and returns them. */
+cs_batch cs_batch_take(cs_batch *rest, size_t count);
+
 /* Collects updates into a batch. A zeroed batcher is empty and ready. */
 typedef struct cs_batcher {
     size_t count;
@@ -28,12 +31,16 @@ typedef struct cs_batcher {
     cs_buf sizes;
     cs_buf text;
     cs_buf deltas; /* empty while each is 1 */
+    cs_buf times_ms;
 } cs_batcher;
 
 /* Each returns false, with the batcher unchanged, when memory runs out. The caller has checked the
  * key's size. Integers that share a batch with text are spelled in decimal. */
 bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta);
 bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta);
+
+/* Likewise, with a time. Of the updates in a batch, all have one or none has. */
+bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t time_ms);
 
 /* Likewise, one or more text keys with one delta. */
 bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,

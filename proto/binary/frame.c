@@ -10,7 +10,8 @@ enum {
     CHECKSUM_OFFSET = 8,
     BATCH_HEADER_SIZE = 5,
     BATCH_TEXT_KEYS = 1,
-    BATCH_DELTAS = 2
+    BATCH_DELTAS = 2,
+    BATCH_TIMES = 8
 };
 
 static uint64_t checksum(const char *header, size_t payload_size)
@@ -88,9 +89,10 @@ void frame_end(cs_buf *out, size_t start)
 size_t batch_encoded_size(const cs_batch *batch)
 {
     size_t deltas_size = batch->deltas ? batch->count * sizeof(int64_t) : 0;
+    size_t times_size = batch->times_ms ? batch->count * sizeof(uint64_t) : 0;
     size_t keys_size = batch->integers ? batch->count * sizeof(uint64_t)
                                        : batch->count * sizeof(uint16_t) + batch->text.size;
-    return BATCH_HEADER_SIZE + deltas_size + keys_size;
+    return BATCH_HEADER_SIZE + deltas_size + times_size + keys_size;
 }
 
 void batch_put(cs_buf *out, const cs_batch *batch)
@@ -99,10 +101,13 @@ void batch_put(cs_buf *out, const cs_batch *batch)
         out->failed = true;
     cs_buf_reserve(out, batch_encoded_size(batch));
     cs_buf_put_u8(out, (uint8_t)((batch->integers ? 0 : BATCH_TEXT_KEYS) |
-                                 (batch->deltas ? BATCH_DELTAS : 0)));
+                                 (batch->deltas ? BATCH_DELTAS : 0) |
+                                 (batch->times_ms ? BATCH_TIMES : 0)));
     cs_buf_put_u32(out, (uint32_t)batch->count);
     if (batch->deltas)
         cs_buf_put(out, batch->deltas, batch->count * sizeof(int64_t));
+    if (batch->times_ms)
+        cs_buf_put(out, batch->times_ms, batch->count * sizeof(uint64_t));
     if (batch->integers) {
         cs_buf_put(out, batch->integers, batch->count * sizeof(uint64_t));
     } else {
@@ -149,10 +154,12 @@ cs_status batch_read(cs_reader *reader, cs_batch *batch, cs_error *error)
 {
     uint8_t flags = cs_read_u8(reader);
     *batch = (cs_batch){.count = cs_read_u32(reader)};
-    if (flags & ~(BATCH_TEXT_KEYS | BATCH_DELTAS))
+    if (flags & ~(BATCH_TEXT_KEYS | BATCH_DELTAS | BATCH_TIMES))
         return cs_fail(error, CS_UNSUPPORTED, "a batch has the unknown flags 0x%02x", flags);
     if (flags & BATCH_DELTAS)
         batch->deltas = read_column(reader, batch->count, sizeof(int64_t));
+    if (flags & BATCH_TIMES)
+        batch->times_ms = read_column(reader, batch->count, sizeof(uint64_t));
     cs_status status = CS_OK;
     if (flags & BATCH_TEXT_KEYS)
         status = read_text_keys(reader, batch, error);

@@ -54,8 +54,9 @@ frame_result frame_decode(cs_span input, size_t max_payload, frame *out, cs_erro
 size_t frame_begin(cs_buf *out, uint8_t type);
 void frame_end(cs_buf *out, size_t start);
 
-/* A batch as stored and sent: flags u8 (1: text keys, 2: deltas), count u32, the deltas if any,
- * then either the integers or the sizes and the text. Reading checks every size, copies nothing. */
+/* A batch as stored and sent: flags u8 (1: text keys, 2: deltas, 8: times), count u32, the deltas
+ * and the times if any, then either the integers or the sizes and the text. Reading checks every
+ * size, copies nothing. */
 size_t batch_encoded_size(const cs_batch *batch);
 void batch_put(cs_buf *out, const cs_batch *batch);
 cs_status batch_read(cs_reader *reader, cs_batch *batch, cs_error *error);
