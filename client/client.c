@@ -100,6 +100,12 @@ void client_set_wait_hook(skc_client *client, int (*hook)(void *context), void *
     client->talk.due.context = context;
 }
 
+uint64_t skc_expired(const skc_client *client)
+{
+    const session *talk = &client->talk;
+    return CS_MIN(talk->expired_earlier + talk->expired, talk->box.acknowledged_updates);
+}
+
 uint64_t skc_acknowledged(const skc_client *client)
 {
     return client->talk.box.acknowledged_updates;

@@ -22,10 +22,12 @@ static cs_status on_welcome(session *talk, cs_reader *payload, cs_error *error)
     return CS_OK;
 }
 
-static cs_status acknowledge(session *talk, uint64_t sequence, cs_error *error)
+/* `rest` follows the sequence number, and has the count of expired updates unless that is 0. */
+static cs_status acknowledge(session *talk, uint64_t sequence, cs_reader *rest, cs_error *error)
 {
     if (sequence > talk->box.last_sequence)
         return fail_protocol("an acknowledgement of a batch that it was never sent", error);
+    talk->expired = cs_read_u64(rest);
     if (sequence > talk->box.acknowledged_sequence) {
         outbox_acknowledge(&talk->box, sequence);
         talk->backoff_ms = 0;
@@ -38,13 +40,15 @@ static cs_status on_ack(session *talk, cs_reader *payload, cs_error *error)
     uint64_t sequence = cs_read_u64(payload);
     if (talk->phase != SESSION_REGISTERED || payload->failed)
         return fail_protocol("an unexpected acknowledgement", error);
-    return acknowledge(talk, sequence, error);
+    return acknowledge(talk, sequence, payload, error);
 }
 
 /* Starts again without an id, and returns how many updates were in doubt. */
 static uint64_t forget_id(session *talk)
 {
     outbox_rewind(&talk->box);
+    talk->expired_earlier += talk->expired;
+    talk->expired = 0;
     memset(talk->client_id, 0, sizeof talk->client_id);
     return outbox_drop_doubtful(&talk->box);
 }
@@ -62,7 +66,7 @@ static cs_status on_registered(session *talk, cs_reader *payload, cs_error *erro
                        forget_id(talk));
     memcpy(talk->client_id, id.data, id.size);
     talk->phase = SESSION_REGISTERED;
-    cs_status status = acknowledge(talk, sequence, error);
+    cs_status status = acknowledge(talk, sequence, payload, error);
     outbox_rewind(&talk->box);
     return status;
 }
@@ -115,6 +119,9 @@ static cs_status on_error(session *talk, cs_reader *payload, cs_error *error)
         return fail_protocol("a malformed error", error);
     if (error->status == CS_UNKNOWN_CLIENT)
         return on_unknown_client(talk, error);
+    if (error->status == CS_UNSUPPORTED && strstr(error->message, "unknown flags"))
+        cs_error_set(error, CS_UNSUPPORTED,
+                     "the daemon is of release 1.0, which takes no updates with times");
     if (refuses_oldest(talk, sequence, error->status)) {
         outbox_rewind(&talk->box);
         talk->refused_updates =

@@ -30,6 +30,9 @@ typedef struct session {
     bool secured;        /* and has passed the TLS handshake, if one is wanted */
     uint32_t backoff_ms; /* 0 unless the last attempt failed */
 
+    uint64_t expired;         /* updates, as the daemon last counted them under this id */
+    uint64_t expired_earlier; /* under ids that it has forgotten */
+
     /* Of the last refusal, for the owner to take and clear. */
     char refused_sketch[NAME_MAX_SIZE + 1];
     uint64_t refused_updates;

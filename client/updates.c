@@ -161,12 +161,13 @@ static cs_status renew_batcher(skc_client *client, const char *sketch, named_bat
     return *full ? CS_OK : cs_fail_memory(error);
 }
 
-static inline cs_status batcher_with_room(skc_client *client, const char *sketch,
+/* A batch has a time for each of its updates or for none, so a change of kind starts another. */
+static inline cs_status batcher_with_room(skc_client *client, const char *sketch, bool timed,
                                           named_batcher **found, cs_error *error)
 {
     *found = batchers_find(&client->waiting, sketch);
     if (*found && (*found)->weight < (client->udp ? UDP_BATCHER_WEIGHT : BATCHER_WEIGHT) &&
-        !is_crowded(client))
+        ((*found)->updates.times_ms.size > 0) == timed && !is_crowded(client))
         return CS_OK;
     return renew_batcher(client, sketch, found, error);
 }
@@ -179,26 +180,39 @@ static inline cs_status count_update(skc_client *client, named_batcher *into, si
     return CS_OK;
 }
 
+static inline cs_status add_text(skc_client *client, const char *sketch, cs_span key, int64_t delta,
+                                 const uint64_t *time_ms, cs_error *error)
+{
+    if (key.size < 1 || key.size > CS_MAX_KEY_SIZE)
+        return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
+                       key.size);
+    named_batcher *into;
+    cs_status status = batcher_with_room(client, sketch, time_ms != NULL, &into, error);
+    if (status != CS_OK)
+        return status;
+    if (!(time_ms ? cs_batcher_add_at(&into->updates, key, delta, *time_ms)
+                  : cs_batcher_add(&into->updates, key, delta)))
+        return cs_fail_memory(error);
+    return count_update(client, into, key.size + (time_ms ? sizeof *time_ms : 0));
+}
+
 cs_status skc_add(skc_client *client, const char *sketch, const void *key, size_t key_size,
                   int64_t delta, cs_error *error)
 {
-    if (key_size < 1 || key_size > CS_MAX_KEY_SIZE)
-        return cs_fail(error, CS_INVALID, "a key has 1 to %d bytes, not %zu", CS_MAX_KEY_SIZE,
-                       key_size);
-    named_batcher *into;
-    cs_status status = batcher_with_room(client, sketch, &into, error);
-    if (status != CS_OK)
-        return status;
-    if (!cs_batcher_add(&into->updates, (cs_span){key, key_size}, delta))
-        return cs_fail_memory(error);
-    return count_update(client, into, key_size);
+    return add_text(client, sketch, (cs_span){key, key_size}, delta, NULL, error);
+}
+
+cs_status skc_add_at(skc_client *client, const char *sketch, const void *key, size_t key_size,
+                     int64_t delta, uint64_t time_ms, cs_error *error)
+{
+    return add_text(client, sketch, (cs_span){key, key_size}, delta, &time_ms, error);
 }
 
 cs_status skc_add_integer(skc_client *client, const char *sketch, uint64_t key, int64_t delta,
                           cs_error *error)
 {
     named_batcher *into;
-    cs_status status = batcher_with_room(client, sketch, &into, error);
+    cs_status status = batcher_with_room(client, sketch, false, &into, error);
     if (status != CS_OK)
         return status;
     if (!cs_batcher_add_integer(&into->updates, key, delta))

@@ -1,7 +1,7 @@
 # Builds the benchmarks, and hands over to the program that runs them.
 source scripts/common.sh
 
-need_unit_test_packages dict-gcide redis-server
+need_unit_test_packages dict-gcide mawk redis-server
 need_python tests/bench/requirements.txt
 configure build -DSKETCHD_TESTS=ON
 compile build >&2

@@ -14,7 +14,7 @@ need_unit_test_packages() {
 
 need_system_test_packages() {
     need_unit_test_packages curl dict-gcide g++ gnutls-bin iproute2 nats-server \
-        netcat-openbsd 'promtool|prometheus' strace zstd "$@"
+        netcat-openbsd 'promtool|prometheus' strace tzdata zstd "$@"
 }
 
 say() {

@@ -10,7 +10,10 @@
 #include "common/base/text.h"
 
 #include <ctype.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 typedef struct scanner {
     char **next;
@@ -85,6 +88,18 @@ static cs_status fail_unknown(invocation *call, cs_span name, option_set allowed
                      call->command ? call->command->name : "sketchctl", CS_SHOW(name));
 }
 
+/* The reader knows one named zone, the process's, so that becomes the zone that is asked for. */
+static const char *adopt_zone(const char *name)
+{
+    const char *folder = getenv("TZDIR");
+    char path[PATH_MAX];
+    struct stat about;
+    snprintf(path, sizeof path, "%s/%s", folder ? folder : "/usr/share/zoneinfo", name);
+    bool known = !strchr(name, '.') && stat(path, &about) == 0 && S_ISREG(about.st_mode);
+    bool offset = timestamp_parse_zone(cs_span_of(name), &(int32_t){0});
+    return known && !offset && setenv("TZ", name, 1) == 0 ? "local" : name;
+}
+
 static cs_status take_option(invocation *call, const word *given, cs_error *error)
 {
     option_set allowed = GLOBAL_OPTIONS | (call->command ? call->command->options : 0);
@@ -95,6 +110,8 @@ static cs_status take_option(invocation *call, const word *given, cs_error *erro
         return fail_call(call, error, "--%s %s", CS_SHOW(given->name),
                          given->value ? "takes no value" : "needs a value");
     const char *value = given->value ? given->value : "";
+    if (records_option_find(given->name) == records_option_find(cs_span_of("time-zone")))
+        value = adopt_zone(value);
     if (id == OPTION_COUNT)
         return blame_call(
             call, records_option_set(&call->records, given->name, cs_span_of(value), error));

@@ -4,29 +4,45 @@
 #include "client/cli/local.h"
 #include "common/base/text.h"
 #include "common/replica/merge.h"
+#include "common/replica/usage.h"
 #include "io/clock.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <sys/random.h>
 
 typedef struct file_sink {
     sink base;
     local_sketch sketch;
     uint64_t applied;
+    bool by_row_time; /* the latest row is the present, and not the clock */
+    uint64_t latest_ms;
 } file_sink;
+
+static uint64_t present_us(const file_sink *to)
+{
+    return to->by_row_time && to->applied > 0 ? to->latest_ms * 1000 : clock_unix_us();
+}
 
 static cs_status file_put(sink *self, const cs_batch *batch, cs_error *error)
 {
     file_sink *to = (file_sink *)self;
-    cs_status status = cs_parts_update(&to->sketch.parts, batch, clock_unix_us(), error);
-    if (status == CS_OK)
-        to->applied += batch->count;
-    return status;
+    for (size_t i = 0; to->by_row_time && i < batch->count; i++)
+        to->latest_ms = CS_MAX(to->latest_ms, batch->times_ms[i]);
+    to->applied += batch->count; /* after a failure there is no file to count them in */
+    return cs_parts_update(&to->sketch.parts, batch, present_us(to), error);
 }
 
 static uint64_t file_applied(const sink *self)
 {
     return ((const file_sink *)self)->applied;
+}
+
+/* Rows also expire after they were applied, as later ones move the present on. */
+static uint64_t file_expired(const sink *self)
+{
+    const file_sink *to = (const file_sink *)self;
+    return to->by_row_time ? to->applied - cs_parts_usage(&to->sketch.parts).updates : 0;
 }
 
 /* Each build is a writer of its own, so that two files of the same rows merge to their sum. */
@@ -48,10 +64,9 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
     return status;
 }
 
-static cs_status save(local_sketch *sketch, const char *path, cs_error *error)
+static cs_status save(local_sketch *sketch, uint64_t now_ms, const char *path, cs_error *error)
 {
     cs_buf file = {0};
-    uint64_t now_ms = clock_unix_us() / 1000;
     cs_parts_expire(&sketch->parts, now_ms);
     cs_status status = cs_file_put(&file, &sketch->parts, now_ms, CS_FORMAT_2, error);
     if (status == CS_OK)
@@ -68,16 +83,19 @@ cs_status run_build(invocation *call, cs_error *error)
         return fail_call(call, error,
                          "the file to write comes first and ends in .sketch; '%s' does not",
                          CS_SHOW(cs_span_of(path)));
-    file_sink to = {.base = {.put = file_put, .applied = file_applied}};
+    file_sink to = {.base = {.put = file_put, .applied = file_applied, .expired = file_expired}};
     feed reading = {.call = call, .out = &to.base};
     local_start(&to.sketch, path);
     cs_status status = create(call, &to.sketch, error);
+    to.by_row_time = records_timed(&call->records) && has_option(call, OPT_WINDOW);
+    if (status == CS_OK && records_timed(&call->records) && !to.by_row_time)
+        fputs("sketchctl: with no --window, --time changes nothing\n", stderr);
     if (status == CS_OK)
         status = feed_check(&reading, error);
     if (status == CS_OK && (status = feed_run(&reading, error)) != CS_OK)
         cs_error_set(error, status, "%s; nothing was written", error->message);
     if (status == CS_OK)
-        status = save(&to.sketch, path, error);
+        status = save(&to.sketch, present_us(&to) / 1000, path, error);
     if (status == CS_OK)
         feed_summarize(&reading, path);
     local_free(&to.sketch);

@@ -42,6 +42,7 @@ static const command commands[] = {
      "Show the keys with the largest counts",
      "sketchctl top clicks -k 20\n"
      "sketchctl top traffic --last 30s\n"
+     "sketchctl top day.sketch --from '2026-12-21 14:20' --to '2026-12-21 14:50'\n"
      "sketchctl top clicks -k 100 --csv > clicks.csv\n"},
     {"compare", "A B", 2, 2, OPTION_RANGE(OPT_K, OPT_B_AGO), run_compare,
      "Compare two sketches, and show what differs most",
@@ -50,9 +51,8 @@ static const command commands[] = {
      "sketchctl compare traffic traffic --last 1m --b-ago 1m\n"},
     {"history", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_CSV), run_history,
      "Show F2 for each slot of a window", "sketchctl history traffic\n"},
-    {"watch", "NAME", 1, 1,
-     OPTION_RANGE(OPT_K, OPT_AGO) | OPTION(OPT_INTERVAL) | OPTION(OPT_ROUNDS), run_watch,
-     "Show F2 as a live sparkline, with the top keys",
+    {"watch", "NAME", 1, 1, OPTION_RANGE(OPT_K, OPT_TO) | OPTION(OPT_INTERVAL) | OPTION(OPT_ROUNDS),
+     run_watch, "Show F2 as a live sparkline, with the top keys",
      "sketchctl watch traffic --last 30s\n"
      "sketchctl watch clicks --interval 10s --json\n"},
     {"export", "NAME FILE", 2, 2, 0, run_export, "Save a sketch as a file",
@@ -65,6 +65,7 @@ static const command commands[] = {
     {"build", "OUT.sketch [FILE]...", 1, ANY, INPUT_OPTIONS | SHAPE_BESIDE_RECORDS, run_build,
      "Make a sketch file from rows, with no daemon",
      "sketchctl build book.sketch book.txt --format words\n"
+     "sketchctl build day.sketch access.log --key client --time time --window 1d --slots 144\n"
      "sketchctl build sales.sketch orders.csv.gz --key customer --width 4096\n"},
     {"peers", "", 0, 0, 0, run_peers, "Show the daemon's peers and their problems",
      "sketchctl peers\n"},

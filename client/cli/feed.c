@@ -78,7 +78,10 @@ static cs_status on_keys(void *context, const cs_batch *keys, uint64_t line, cs_
 static cs_status on_update(void *context, const records_update *update, cs_error *error)
 {
     feed *reading = context;
-    if (!cs_batcher_add(&reading->batcher, update->key, update->delta))
+    cs_batcher *into = &reading->batcher;
+    if (!(records_timed(&reading->call->records)
+              ? cs_batcher_add_at(into, update->key, update->delta, update->time_ms)
+              : cs_batcher_add(into, update->key, update->delta)))
         return cs_fail_memory(error);
     return put_if_full(reading, error);
 }
@@ -123,6 +126,8 @@ cs_status feed_check(feed *reading, cs_error *error)
     const invocation *call = reading->call;
     bool sizes_known = true;
     bool typed = false;
+    if (records_timed(&call->records) && !(reading->out && reading->out->expired))
+        return fail_call(reading->call, error, "only send and build take --time");
     for (size_t i = 0; i < input_count(reading); i++) {
         const char *path = input_path(reading, i);
         records_reader *reader = NULL;
@@ -237,11 +242,14 @@ const char *feed_unit(const feed *reading)
 
 void feed_summarize(const feed *reading, const char *destination)
 {
-    uint64_t applied = reading->out->applied(reading->out);
+    uint64_t expired = sink_expired(reading->out);
+    uint64_t applied = reading->out->applied(reading->out) - expired;
     uint64_t skipped = reading->skipped_rows;
     bool silent = has_option(reading->call, OPT_QUIET) || is_standard_stream(destination);
     if (has_option(reading->call, OPT_JSON) && !is_standard_stream(destination)) {
         printf("{\"%s\":%" PRIu64, sink_deed(reading->out), applied);
+        if (records_timed(&reading->call->records))
+            printf(",\"expired\":%" PRIu64, expired);
         if (has_option(reading->call, OPT_SKIP_BAD))
             printf(",\"skipped\":%" PRIu64, skipped);
         puts("}");
@@ -250,6 +258,9 @@ void feed_summarize(const feed *reading, const char *destination)
                sink_deed(reading->out), CS_SHOW(cs_span_of(destination)));
     }
     fflush(stdout);
+    if (expired > 0)
+        fprintf(stderr, "sketchctl: %s row%s expired, being older than the window\n",
+                spell_count(expired).text, plural(expired));
     if (skipped > 0)
         fprintf(stderr, "sketchctl: %s bad row%s skipped\n", spell_count(skipped).text,
                 plural(skipped));

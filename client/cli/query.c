@@ -146,6 +146,15 @@ static cs_status print_comparison(json_value answer, cs_error *error)
     return print_keys(changes, "A-B", true, error);
 }
 
+/* A time with no zone is local, as grids show them. The API says what is wrong with other text. */
+static cs_span in_utc(cs_span typed, char room[32])
+{
+    timestamp_rules local = {.per_second = 1000, .zone_local = true};
+    uint64_t unix_ms;
+    bool read = timestamp_read(&local, typed, &unix_ms) == TIMESTAMP_OK;
+    return read ? cs_span_of(timestamp_format(room, unix_ms)) : typed;
+}
+
 void put_query_options(const invocation *call, option_set options, cs_buf *parameters)
 {
     for (option_id id = OPT_K; id <= OPT_WEIGHT; id++) {
@@ -155,7 +164,10 @@ void put_query_options(const invocation *call, option_set options, cs_buf *param
         snprintf(name, sizeof name, "%s", option_list[id].name);
         for (char *dash; (dash = strchr(name, '-'));)
             *dash = '_';
-        target_put_parameter(parameters, name, cs_span_of(call->values[id]));
+        char room[32];
+        cs_span value = cs_span_of(call->values[id]);
+        target_put_parameter(parameters, name,
+                             id == OPT_FROM || id == OPT_TO ? in_utc(value, room) : value);
     }
 }
 

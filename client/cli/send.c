@@ -39,21 +39,31 @@ static uint64_t daemon_applied(const sink *self)
     return skc_acknowledged(((const daemon_sink *)self)->client);
 }
 
+static uint64_t daemon_expired(const sink *self)
+{
+    return skc_expired(((const daemon_sink *)self)->client);
+}
+
 /* Adds to the error where the sketch stands, so that the user can resume from there. */
 static cs_status account(const feed *reading, cs_error *error)
 {
     uint64_t applied = reading->out->applied(reading->out);
     uint64_t unconfirmed = reading->put_updates - applied;
     char doubt[96] = "";
+    uint64_t expired = sink_expired(reading->out);
     char skips[64] = "";
+    char late[64] = "";
     if (unconfirmed > 0 && !reading->out->refused)
         snprintf(doubt, sizeof doubt, ", and up to %" PRIu64 " more may have been", unconfirmed);
     if (reading->skipped_rows > 0)
         snprintf(skips, sizeof skips, "; %" PRIu64 " skipped", reading->skipped_rows);
+    if (expired > 0)
+        snprintf(late, sizeof late, "; %" PRIu64 " expired", expired);
+    applied -= expired;
     cs_status status = error->status;
-    return cs_fail(error, status, "%.360s; %" PRIu64 " %s%s %s%s%s", error->message, applied,
+    return cs_fail(error, status, "%.340s; %" PRIu64 " %s%s %s%s%s%s", error->message, applied,
                    feed_unit(reading), applied == 1 ? " was" : "s were", sink_deed(reading->out),
-                   doubt, skips);
+                   doubt, late, skips);
 }
 
 static cs_status send_rows(feed *reading, cs_error *error)
@@ -65,9 +75,20 @@ static cs_status send_rows(feed *reading, cs_error *error)
     return CS_OK;
 }
 
+/* A token may allow sending and not this question, and then there is no warning. */
+static void warn_unless_windowed(skc_client *client, const char *sketch)
+{
+    skc_description about;
+    if (skc_describe(client, sketch, &about, NULL) == CS_OK && about.window_ms == 0)
+        fprintf(stderr, "sketchctl: %s has no window, so --time changed nothing\n", sketch);
+}
+
 static cs_status send_to_daemon(invocation *call, cs_error *error)
 {
-    daemon_sink to = {.base = {.put = daemon_put, .flush = daemon_flush, .applied = daemon_applied},
+    daemon_sink to = {.base = {.put = daemon_put,
+                               .flush = daemon_flush,
+                               .applied = daemon_applied,
+                               .expired = daemon_expired},
                       .sketch = call->operands[0]};
     feed reading = {.call = call, .out = &to.base};
     if (feed_check(&reading, error) || daemon_client(call, error))
@@ -76,6 +97,8 @@ static cs_status send_to_daemon(invocation *call, cs_error *error)
     client_set_wait_hook(to.client, feed_wait_hook, &reading);
     cs_status status = send_rows(&reading, error);
     client_set_wait_hook(to.client, NULL, NULL);
+    if (status == CS_OK && records_timed(&call->records))
+        warn_unless_windowed(to.client, to.sketch);
     if (status == CS_NOT_FOUND && reading.sink_failed)
         hint_at_sketch(call, to.sketch);
     return status;
@@ -94,6 +117,10 @@ cs_status run_send(invocation *call, cs_error *error)
 {
     if (check_name(call, error))
         return error->status;
+    if (has_option(call, OPT_NATS) && records_timed(&call->records))
+        return fail_call(call, error,
+                         "--time does not work with --nats, whose updates count at the time that "
+                         "the broker stored them; send to a daemon instead");
     if (has_option(call, OPT_NATS))
         return send_to_stream(call, error);
     if (has_option(call, OPT_SUBJECT) || has_option(call, OPT_PARTITIONS))

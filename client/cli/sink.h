@@ -18,12 +18,21 @@ struct sink {
     /* How many updates are known to be applied. */
     uint64_t (*applied)(const sink *self);
 
+    /* How many of those were dropped, as their times had left the window. NULL if it
+     * takes no times. */
+    uint64_t (*expired)(const sink *self);
+
     /* Set with a failure that leaves no doubt: no more were applied than that. */
     bool refused;
 
     /* It hands updates to a stream, so all that it can know is that they will be applied. */
     bool publishes;
 };
+
+static inline uint64_t sink_expired(const sink *self)
+{
+    return self->expired ? self->expired(self) : 0;
+}
 
 static inline const char *sink_deed(const sink *self)
 {

@@ -41,6 +41,7 @@ _sketchctl_offer_value() {
     --transport) _sketchctl_offer_words binary lines udp ;;
     --header | --quotes) _sketchctl_offer_words yes no ;;
     --separator) _sketchctl_offer_words comma semicolon tab pipe ;;
+    --time-format) _sketchctl_offer_words dmy mdy s ms us ns ;;
     --decimal) _sketchctl_offer_words point comma ;;
     esac
 }

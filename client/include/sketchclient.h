@@ -56,6 +56,12 @@ CS_API cs_status skc_add(skc_client *client, const char *sketch, const void *key
 CS_API cs_status skc_add_integer(skc_client *client, const char *sketch, uint64_t key,
                                  int64_t delta, cs_error *error);
 
+/* The same, for something that happened at `time_ms`, in Unix milliseconds. In a sketch with a
+ * window it counts in that time's slot, or expires if that has left the window. The daemon refuses
+ * a batch with a time too far ahead of its clock, and one of release 1.0 refuses any with times. */
+CS_API cs_status skc_add_at(skc_client *client, const char *sketch, const void *key,
+                            size_t key_size, int64_t delta, uint64_t time_ms, cs_error *error);
+
 /* With NULL for `deltas`, each is 1. `added`, unless NULL, is set to how many of the keys were
  * taken: all of them on success. */
 CS_API cs_status skc_add_integers(skc_client *client, const char *sketch, const uint64_t *keys,
@@ -71,6 +77,9 @@ CS_API cs_status skc_flush(skc_client *client, cs_error *error);
 /* How many updates have been acknowledged (over UDP, none), and how many are still held. */
 CS_API uint64_t skc_acknowledged(const skc_client *client);
 CS_API uint64_t skc_pending(const skc_client *client);
+
+/* How many of the acknowledged updates had expired, and were dropped. Exact after a flush. */
+CS_API uint64_t skc_expired(const skc_client *client);
 
 /* ---- Sketches and queries ----
  *

@@ -75,6 +75,34 @@ static bool set_delta(records_options *options, cs_span value)
     return add_selector(options, RECORDS_DELTA, 1, value);
 }
 
+static bool set_time(records_options *options, cs_span value)
+{
+    return add_selector(options, RECORDS_TIME, RECORDS_MAX_TIMES, value);
+}
+
+static bool set_time_format(records_options *options, cs_span value)
+{
+    static const choice orders[] = {{"dmy", DATE_DAY_FIRST}, {"mdy", DATE_MONTH_FIRST}, {NULL, 0}};
+    static const choice units[] = {
+        {"s", 1}, {"ms", 1000}, {"us", 1000000}, {"ns", 1000000000}, {NULL, 0}};
+    int order = DATE_ORDER_UNKNOWN;
+    int per_second = 0;
+    if (!choose(orders, value, &order) && !choose(units, value, &per_second))
+        return false;
+    options->times.order = (date_order)order;
+    options->times.per_second = (uint32_t)per_second;
+    return options->time_rules_stated = true;
+}
+
+static bool set_time_zone(records_options *options, cs_span value)
+{
+    timestamp_rules *times = &options->times;
+    times->zone_local = cs_span_is(value, "local");
+    times->zone_stated = times->zone_local || timestamp_parse_zone(value, &times->zone_offset_s);
+    options->time_rules_stated = true;
+    return times->zone_stated;
+}
+
 static bool set_records(records_options *options, cs_span value)
 {
     return copy_text(options->records, sizeof options->records, value);
@@ -161,6 +189,17 @@ static const option_row list[] = {
     {{"delta", "COLUMN", "the name, number or JSON path of the amount to add"},
      set_delta,
      "a name, a JSON path or a number from 1"},
+    {{"time", "COLUMN", "when it happened; repeat for a date and a time of day"},
+     set_time,
+     "a name, a JSON path or a number from 1, at most twice"},
+    {{"time-zone", "ZONE", "of times that name none, such as +02:00 or Europe/Berlin (UTC)"},
+     set_time_zone,
+     "UTC, local, an offset such as +02:00 (%2B02:00 in a URL), or in sketchctl a zone of the "
+     "system's tzdata"},
+    {{"time-format", "FORM",
+      "dmy or mdy for dates such as 03/04/2026; s, ms, us or ns for numbers"},
+     set_time_format,
+     "dmy, mdy, s, ms, us or ns"},
     {{"subnet", "V4,V6", "count addresses by their networks of so many bits, such as 24,48"},
      set_subnet,
      "the bits of an IPv4 and an IPv6 network, such as 24,48"},

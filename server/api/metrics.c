@@ -41,6 +41,8 @@ static void expose_traffic(exposition *page, const call *c)
          "StatsD lines of a type that counts nothing."},
         {"ambiguous_lines_total", offsetof(transport_tally, ambiguous),
          "Lines counted as SKETCH KEY that look like StatsD with a space in the name."},
+        {"expired_updates_total", offsetof(transport_tally, expired),
+         "Updates dropped because their time had left the window."},
         {"repeats_total", offsetof(transport_tally, repeats),
          "Batches and requests acknowledged again, and not applied."},
         {"connections", offsetof(transport_tally, connections), "Open connections."},

@@ -16,6 +16,7 @@ typedef struct gathering {
     cs_batcher batcher;
     size_t share;    /* of the node's buffers */
     cs_buf warnings; /* one a line */
+    bool timed;
     bool skip_bad;
     uint64_t skipped;
 } gathering;
@@ -23,7 +24,8 @@ typedef struct gathering {
 static cs_status hold_memory(gathering *g, cs_error *error)
 {
     const cs_batcher *held = &g->batcher;
-    size_t size = held->integers.size + held->sizes.size + held->text.size + held->deltas.size;
+    size_t size = held->integers.size + held->sizes.size + held->text.size + held->deltas.size +
+                  held->times_ms.size;
     budget *buffers = &g->for_call->self->buffers;
     if (size + g->for_call->request->body.size > buffers->limit)
         return cs_fail(error, CS_TOO_LARGE,
@@ -34,7 +36,8 @@ static cs_status hold_memory(gathering *g, cs_error *error)
 static cs_status gather(void *context, const records_update *update, cs_error *error)
 {
     gathering *g = context;
-    if (!cs_batcher_add(&g->batcher, update->key, update->delta))
+    if (!(g->timed ? cs_batcher_add_at(&g->batcher, update->key, update->delta, update->time_ms)
+                   : cs_batcher_add(&g->batcher, update->key, update->delta)))
         return cs_fail_memory(error);
     return hold_memory(g, error);
 }
@@ -109,6 +112,7 @@ static cs_status read_body(const call *c, gathering *g)
         .context = g, .update = gather, .keys = gather_keys, .bad_row = skip, .warning = warn};
     records_reader *reader = NULL;
     cs_status status = read_options(c, g, &reading);
+    g->timed = records_timed(&reading);
     if (status == CS_OK)
         status = records_new(&reading, &sink, &reader, c->error);
     if (status == CS_OK)
@@ -119,12 +123,14 @@ static cs_status read_body(const call *c, gathering *g)
     return status;
 }
 
-static void put_answer(cs_buf *out, const gathering *g)
+static void put_answer(cs_buf *out, const gathering *g, size_t expired)
 {
     cs_span warnings = cs_buf_span(&g->warnings);
     document doc;
     branch answer = document_begin(&doc);
-    branch_u64(answer, "applied", g->batcher.count);
+    branch_u64(answer, "applied", g->batcher.count - expired);
+    if (g->timed)
+        branch_u64(answer, "expired", expired);
     if (g->skip_bad)
         branch_u64(answer, "skipped", g->skipped);
     if (warnings.size > 0) {
@@ -138,11 +144,15 @@ static void put_answer(cs_buf *out, const gathering *g)
 static cs_status apply(call *c, const gathering *g)
 {
     cs_batch batch = cs_batcher_batch(&g->batcher);
+    const cs_writer *writer = &call_sketches(c)->writer;
+    uint64_t expired_before = writer->expired_updates;
     cs_status status = registry_update(call_sketches(c), c->name, &batch, c->now_us, c->error);
     if (status)
         return status;
-    c->self->traffic[c->via].updates += batch.count;
-    put_answer(&c->reply->body, g);
+    size_t expired = writer->expired_updates - expired_before;
+    c->self->traffic[c->via].updates += batch.count - expired;
+    c->self->traffic[c->via].expired += expired;
+    put_answer(&c->reply->body, g, expired);
     return CS_OK;
 }
 

@@ -14,6 +14,7 @@ typedef enum transport {
 
 typedef struct transport_tally {
     uint64_t updates;             /* applied */
+    uint64_t expired;             /* updates dropped, since their time had left the window */
     uint64_t errors;              /* lines, frames and requests refused */
     uint64_t ignored;             /* StatsD lines that count nothing */
     uint64_t ambiguous;           /* plain lines that look like StatsD */

@@ -23,6 +23,7 @@ typedef struct frame_session {
     bool registered;
     client_id id;
     uint64_t sequence; /* of the last batch, while not registered */
+    uint64_t expired;  /* updates: the registered client's, or else this connection's */
     commit_waiter acknowledger;
 
     /* What consecutive batches of one read share, since a small one costs less than finding it. */
@@ -38,14 +39,23 @@ typedef struct frame_session {
     bool reply_is_last;
 } frame_session;
 
+/* A client that sends no times never sees the count, and so gets the bytes of release 1.0. */
+static void put_progress(cs_buf *out, uint64_t sequence, uint64_t expired)
+{
+    cs_buf_put_u64(out, sequence);
+    if (expired > 0)
+        cs_buf_put_u64(out, expired);
+}
+
 static void on_batches_committed(commit_waiter *waiter, uint64_t sequence, const cs_error *failure)
 {
-    connection *conn = CONTAINER_OF(waiter, frame_session, acknowledger)->conn;
+    const frame_session *session = CONTAINER_OF(waiter, frame_session, acknowledger);
+    connection *conn = session->conn;
     if (failure) {
         connection_refuse(conn, failure);
     } else if (!conn->finishing) {
         size_t start = frame_begin(&conn->out, FRAME_ACK);
-        cs_buf_put_u64(&conn->out, sequence);
+        put_progress(&conn->out, sequence, session->expired);
         frame_end(&conn->out, start);
         connection_flush(conn);
     }
@@ -144,10 +154,11 @@ static cs_status on_register(frame_session *session, cs_span payload, cs_error *
     sender->connection = session->conn->serial;
     session->id = sender->id;
     session->registered = true;
+    session->expired = sender->expired;
 
     size_t start = frame_begin(&session->reply, FRAME_REGISTERED);
     cs_buf_put(&session->reply, &sender->id, sizeof sender->id);
-    cs_buf_put_u64(&session->reply, sender->sequence);
+    put_progress(&session->reply, sender->sequence, sender->expired);
     frame_end(&session->reply, start);
     reply_after_commit(session);
     return CS_OK;
@@ -194,13 +205,19 @@ static cs_status apply(frame_session *session, const frame_updates *updates, cs_
         self->traffic[TRANSPORT_TCP].repeats++;
         return CS_OK;
     }
+    uint64_t expired_before = self->traffic[TRANSPORT_TCP].expired;
     cs_status status = ingest_batch(self, TRANSPORT_TCP, updates->sketch, &updates->batch,
                                     session->run.now_us, error);
-    if (status == CS_OK && sender)
+    if (status != CS_OK)
+        return status;
+    session->expired += self->traffic[TRANSPORT_TCP].expired - expired_before;
+    if (sender) {
+        sender->expired = session->expired;
         clients_advance(&self->all.senders, sender, updates->sequence);
-    else if (status == CS_OK)
+    } else {
         session->sequence = updates->sequence;
-    return status;
+    }
+    return CS_OK;
 }
 
 static cs_status on_updates(frame_session *session, cs_span payload, cs_error *error)

@@ -25,12 +25,17 @@ __attribute__((constructor)) static void seed_dice(void)
 cs_status ingest_batch(node *self, transport via, cs_span sketch, const cs_batch *batch,
                        uint64_t now_us, cs_error *error)
 {
+    const cs_writer *writer = &self->all.sketches.writer;
+    uint64_t expired_before = writer->expired_updates;
     cs_status status = commit_admit(&self->commits, error);
     if (status == CS_OK)
         status = registry_update(&self->all.sketches, sketch, batch, now_us, error);
-    if (status == CS_OK)
-        self->traffic[via].updates += batch->count;
-    return status;
+    if (status != CS_OK)
+        return status;
+    uint64_t expired = writer->expired_updates - expired_before;
+    self->traffic[via].updates += batch->count - expired;
+    self->traffic[via].expired += expired;
+    return CS_OK;
 }
 
 static void reject(line_source *source, uint64_t line_number, const cs_error *why)

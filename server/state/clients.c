@@ -66,6 +66,8 @@ void clients_stage(clients *known)
         cs_buf value = {0};
         cs_buf_put_u64(&value, sender->sequence);
         cs_buf_put_u64(&value, sender->used_at);
+        if (sender->expired > 0)
+            cs_buf_put_u64(&value, sender->expired);
         record_key key = key_of(sender);
         record_put(known->db, &key, &value);
         sender->unsaved = false;
@@ -84,6 +86,7 @@ static cs_status load(void *context, cs_span key, cs_blob *const *chain, size_t 
     client *sender = add(known, &id);
     sender->sequence = cs_read_u64(&value);
     sender->used_at = cs_read_u64(&value);
+    sender->expired = value.rest.size > 0 ? cs_read_u64(&value) : 0;
     known->uses = CS_MAX(known->uses, sender->used_at);
     return cs_read_all(&name) && cs_read_all(&value) ? CS_OK : record_malformed(key, error);
 }

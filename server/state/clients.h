@@ -20,6 +20,7 @@ typedef struct client_id {
 typedef struct client {
     client_id id;
     uint64_t sequence;
+    uint64_t expired;    /* of the updates in its batches up to that one */
     uint64_t connection; /* the serial number of the only one that may speak for it */
 
     uint64_t used_at;

@@ -52,13 +52,22 @@ static bool copy_batch(grouper *pile, const frame_updates *updates)
     return true;
 }
 
+/* Whether a time has expired depends on when it is read, and workers must all reach one result. */
+static cs_status take_frame(cs_span *rest, frame_updates *updates, cs_error *error)
+{
+    cs_status status = frame_take_updates(rest, SIZE_MAX, updates, error);
+    if (status == CS_OK && updates->batch.times_ms)
+        return cs_fail(error, CS_UNSUPPORTED, "a stream's updates cannot have times of their own");
+    return status;
+}
+
 static bool take_frames(const stream_message *message, decoded_messages *out)
 {
     bool first = true;
     for (cs_span rest = message->data; rest.size > 0; first = false) {
         frame_updates updates;
         cs_error why;
-        if (frame_take_updates(&rest, SIZE_MAX, &updates, &why) != CS_OK)
+        if (take_frame(&rest, &updates, &why) != CS_OK)
             message_note(&out->notes.errors, message, &why);
         else if (first && rest.size == 0)
             out->whole = updates;

@@ -25,12 +25,19 @@ def frame(kind: int, payload: bytes = b"", version: int = 1) -> bytes:
 
 
 def updates(
-    sequence: int, name: str, keys: Sequence[int | bytes], deltas: Sequence[int] | None = None
+    sequence: int,
+    name: str,
+    keys: Sequence[int | bytes],
+    deltas: Sequence[int] | None = None,
+    times_ms: Sequence[int] = (),
 ) -> bytes:
     texts = [key for key in keys if isinstance(key, bytes)]
-    batch = struct.pack("<BI", bool(texts) + 2 * (deltas is not None), len(keys))
+    batch = struct.pack(
+        "<BI", bool(texts) + 2 * (deltas is not None) + 8 * bool(times_ms), len(keys)
+    )
     if deltas is not None:
         batch += struct.pack(f"<{len(deltas)}q", *deltas)
+    batch += struct.pack(f"<{len(times_ms)}Q", *times_ms)
     if texts:
         batch += struct.pack(f"<{len(texts)}H", *map(len, texts)) + b"".join(texts)
     else:

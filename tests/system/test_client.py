@@ -9,6 +9,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -417,3 +418,16 @@ def test_tokens_and_roles(fleet, connect, tmp_path):
     reader("add", "s", "k", 1)
     assert "may only read" in reader("flush", status="forbidden").message
     assert daemon.count("s", "k") == 3
+
+
+def test_updates_with_and_without_times_mix(daemon, connect):
+    daemon.create("w", window="1h", slots=60)
+    client, now_ms = connect(daemon.address), time.time_ns() // 1_000_000
+    for _ in range(3):
+        client("add_at", "w", "a", now_ms - 1_800_000)
+        client("add_at", "w", "a", now_ms - 7_200_000)
+        client("add", "w", "a", 10)
+    assert client("flush").acknowledged == 9
+    assert client("expired").result == "3"
+    earlier = daemon.get("/v1/sketches/w/count?key=a&ago=20m")["counts"][0]["estimate"]
+    assert (earlier, daemon.count("w", "a")) == (3, 33)

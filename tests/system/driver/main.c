@@ -60,6 +60,19 @@ static cs_status add(char **words)
     return skc_add(client, words[0], words[1], strlen(words[1]), (int64_t)number(words[2]), &error);
 }
 
+/* SKETCH KEY TIME_MS */
+static cs_status add_at(char **words)
+{
+    return skc_add_at(client, words[0], words[1], strlen(words[1]), 1, number(words[2]), &error);
+}
+
+static cs_status expired(char **words)
+{
+    (void)words;
+    snprintf(result, sizeof result, "%" PRIu64, skc_expired(client));
+    return CS_OK;
+}
+
 /* SKETCH FIRST END: adds 1 to each of these integers. The result is how many were taken. */
 static cs_status add_range(char **words)
 {
@@ -134,6 +147,8 @@ static cs_status perform(char *line)
         {"set_timeout", set_timeout},
         {"set_max_pending", set_max_pending},
         {"add", add},
+        {"add_at", add_at},
+        {"expired", expired},
         {"add_range", add_range},
         {"push", push},
         {"flush", flush},

@@ -52,6 +52,7 @@ START_TEST(each_kind_of_batch_is_read_back)
     cs_batch batch = _i & 1 ? (cs_batch){2, .sizes = sizes, .text = {text, sizeof text}}
                             : (cs_batch){2, .integers = integers};
     batch.deltas = _i & 2 ? deltas : NULL;
+    batch.times_ms = _i & 4 ? integers : NULL;
 
     cs_buf bytes = {0};
     frame_put_updates(&bytes, &(frame_updates){UINT64_MAX, cs_span_of("s"), batch});
@@ -63,6 +64,7 @@ START_TEST(each_kind_of_batch_is_read_back)
     ck_assert(cs_span_equal(read.batch.text, batch.text));
     ck_assert(_i & 1 ? read.batch.sizes[1] == sizes[1] : read.batch.integers[1] == integers[1]);
     ck_assert(_i & 2 ? read.batch.deltas[0] == deltas[0] : !read.batch.deltas);
+    ck_assert(_i & 4 ? read.batch.times_ms[1] == integers[1] : !read.batch.times_ms);
     cs_buf_free(&bytes);
 }
 END_TEST
@@ -172,7 +174,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, updates_are_written_as_specified);
-    tcase_add_loop_test(tests, each_kind_of_batch_is_read_back, 0, 4);
+    tcase_add_loop_test(tests, each_kind_of_batch_is_read_back, 0, 8);
     tcase_add_test(tests, a_partial_frame_is_incomplete);
     tcase_add_test(tests, every_flipped_bit_is_noticed);
     tcase_add_test(tests, a_bad_header_is_refused_before_its_payload);
