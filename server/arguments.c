@@ -209,6 +209,10 @@ static cs_status check(const arguments *given, cs_error *error)
         return cs_fail(error, CS_INVALID, "--nats and --stream go together");
     if (!settings->nats.urls && settings->nats.subjects.count > 0)
         return cs_fail(error, CS_INVALID, "--subject needs --nats and --stream");
+    if (settings->nats.urls && settings->statsd_time)
+        return cs_fail(error, CS_INVALID,
+                       "--statsd-time cannot go with --nats, whose messages count at the time that "
+                       "the broker stored them");
     if (settings->no_auth && settings->token_file)
         return cs_fail(error, CS_INVALID, "--no-auth contradicts --token-file");
     return cs_shape_check(&settings->defaults, error);

@@ -18,6 +18,8 @@ const flag flags[] = {
      "write to new parts: use it after restoring a backup"},
     {"udp-buffer", FLAG_SIZE, AT(settings.udp_buffer), "SIZE", "8M",
      "the kernel's queue of datagrams", 4096, 1 << 29},
+    {"statsd-time", FLAG_SWITCH, AT(settings.statsd_time), NULL, NULL,
+     "count a StatsD line at the time in its |T field"},
     {"log-format", FLAG_LOG_FORMAT, AT(settings.log_json), "FORMAT", "text", "text or json"},
 
     {"Sketches that an update creates, and what a create leaves out", FLAG_HEADING},

@@ -14,12 +14,15 @@ typedef enum line_kind {
 } line_kind;
 
 typedef struct line_decoder {
-    uint64_t dice; /* SplitMix64 state for rounding fractions; the caller seeds it */
+    uint64_t dice;    /* SplitMix64 state for rounding fractions; the caller seeds it */
+    bool reads_times; /* whether to honour DogStatsD's `|T`; the caller sets it */
 
     /* Of the last line. The spans point into that line, or into `scratch`. */
     cs_span sketch; /* a valid name */
     cs_span key;    /* of a valid size */
     int64_t delta;
+    bool timed;
+    uint64_t time_ms;
     bool ambiguous; /* an update that may have been meant as StatsD with a space in its name */
     cs_error error; /* for LINE_BAD */
 

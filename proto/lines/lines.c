@@ -122,7 +122,7 @@ line_kind line_decode(line_decoder *decoder, cs_span line)
     if (line.size > 0 && line.data[line.size - 1] == '\r')
         line.size--;
     decoder->delta = 1;
-    decoder->ambiguous = false;
+    decoder->ambiguous = decoder->timed = false;
     line_kind kind = decode_any(decoder, line);
     /* Messages quote the text at fault, which here could be a token. */
     if (kind == LINE_BAD && mentions_auth(line))

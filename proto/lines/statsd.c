@@ -14,6 +14,8 @@
 
 #include <stdlib.h>
 
+#define LAST_SECOND UINT64_C(253402300799) /* of the year 9999 */
+
 enum {
     MAX_TAG_LISTS = 4
 };
@@ -33,6 +35,7 @@ typedef struct tag_list {
 typedef struct metric {
     cs_span name;
     cs_span rest; /* of the line */
+    cs_span time; /* the field, with its 'T'; empty when there is none */
     tag_list tags[MAX_TAG_LISTS];
     size_t tag_list_count;
     __int128 whole;    /* the sum of the samples so far */
@@ -60,6 +63,8 @@ static bool read_sample(metric *m, sample *s, cs_error *error)
             continue;
         }
         cs_span field = scan_take(&m->rest, scan_for(m->rest, '|'));
+        if (field.size > 0 && field.data[0] == 'T')
+            m->time = field;
         if (scan_accept(&field, "#") && !add_tags(m, field, ':', error))
             return false;
     }
@@ -269,6 +274,16 @@ static line_kind decode_samples(line_decoder *decoder, metric *m)
     return address_counter(decoder, m) == LINE_BAD ? LINE_BAD : round_sum(decoder, m);
 }
 
+static line_kind read_time(line_decoder *decoder, cs_span text)
+{
+    uint64_t seconds;
+    if (!cs_parse_u64(text, &seconds) || seconds > LAST_SECOND)
+        return line_fail(decoder, "the time \"%s\" is not a whole number of seconds since 1970",
+                         CS_SHOW(text));
+    decoder->time_ms = seconds * 1000;
+    return LINE_UPDATE;
+}
+
 /* The type of the first sample. */
 static cs_span first_type(cs_span line)
 {
@@ -305,6 +320,9 @@ line_kind statsd_decode(line_decoder *decoder, cs_span line, size_t colon)
     m.rest = cs_span_skip(line, colon + 1);
     m.tags[0] = (tag_list){head, '='};
     m.tag_list_count = head.size > 0;
+    m.time.size = 0;
     m.whole = m.fraction = 0;
-    return decode_samples(decoder, &m);
+    line_kind kind = decode_samples(decoder, &m);
+    decoder->timed = kind == LINE_UPDATE && decoder->reads_times && m.time.size > 0;
+    return decoder->timed ? read_time(decoder, cs_span_skip(m.time, 1)) : kind;
 }

@@ -17,6 +17,8 @@ enum {
     WORD = sizeof(uint64_t)
 };
 
+#define NO_TIME UINT64_MAX
+
 /* A place in a set of columns. */
 typedef struct place {
     uint32_t index;
@@ -142,6 +144,7 @@ static bool resize(void *pointer, size_t size)
 static bool resize_columns(update_columns *columns, size_t capacity, size_t text_each)
 {
     return resize(&columns->deltas, capacity * sizeof *columns->deltas) &&
+           resize(&columns->times_ms, capacity * sizeof *columns->times_ms) &&
            resize(&columns->origins, capacity * sizeof *columns->origins) &&
            resize(&columns->sizes, capacity * sizeof *columns->sizes) &&
            resize(&columns->text, capacity * text_each + KEY_ROOM);
@@ -185,6 +188,18 @@ bool grouper_add(grouper *pile, cs_span sketch, cs_span key, int64_t delta, uint
     pile->arrived.origins[pile->count] = origin;
     append(pile, enter_group(pile, sketch), key.size, delta);
     return true;
+}
+
+static void pad_times(grouper *pile)
+{
+    while (pile->timed_count < pile->count)
+        pile->arrived.times_ms[pile->timed_count++] = NO_TIME;
+}
+
+void grouper_set_time(grouper *pile, uint64_t time_ms)
+{
+    pad_times(pile);
+    pile->arrived.times_ms[pile->count - 1] = time_ms;
 }
 
 static size_t add_lines(grouper *pile, cs_span *rest, size_t max_line)
@@ -241,8 +256,18 @@ static void place_groups(grouper *pile)
     }
 }
 
-void grouper_sort(grouper *pile)
+static void complete_times(grouper *pile, uint64_t now_ms)
 {
+    pad_times(pile);
+    for (size_t i = 0; i < pile->count; i++)
+        if (pile->arrived.times_ms[i] == NO_TIME)
+            pile->arrived.times_ms[i] = now_ms;
+}
+
+void grouper_sort(grouper *pile, uint64_t now_ms)
+{
+    if (pile->timed_count > 0)
+        complete_times(pile, now_ms);
     if (pile->group_count == 1) {
         pile->groups[0].end = (place){(uint32_t)pile->count, (uint32_t)pile->text_size};
         return;
@@ -258,6 +283,8 @@ void grouper_sort(grouper *pile)
         own.sorted.deltas[to.index] = own.arrived.deltas[i];
         own.sorted.origins[to.index] = own.arrived.origins[i];
         own.sorted.sizes[to.index] = size;
+        if (own.timed_count > 0)
+            own.sorted.times_ms[to.index] = own.arrived.times_ms[i];
         stride_copy(own.sorted.text + to.text_offset, (cs_span){key, size});
         key += size;
     }
@@ -280,6 +307,7 @@ group grouper_group(const grouper *pile, size_t number)
         .count = each->end.index - start.index,
         .sizes = columns->sizes + start.index,
         .text = {columns->text + start.text_offset, each->end.text_offset - start.text_offset},
+        .times_ms = pile->timed_count > 0 ? columns->times_ms + start.index : NULL,
     };
     batch.deltas = unless_ones(columns->deltas + start.index, batch.count);
     return (group){{each->name, each->name_size}, batch, columns->origins + start.index};
@@ -287,20 +315,11 @@ group grouper_group(const grouper *pile, size_t number)
 
 group group_take_origin(group *rest)
 {
-    group taken = *rest;
-    cs_batch *left = &rest->batch;
-    size_t count = 0;
-    size_t text_size = 0;
-    while (count < left->count && rest->origins[count] == rest->origins[0])
-        text_size += left->sizes[count++];
-    taken.batch.count = count;
-    taken.batch.text.size = text_size;
-
+    size_t count = 1;
+    while (count < rest->batch.count && rest->origins[count] == rest->origins[0])
+        count++;
+    group taken = {rest->sketch, cs_batch_take(&rest->batch, count), rest->origins};
     rest->origins += count;
-    left->count -= count;
-    left->sizes += count;
-    left->text = cs_span_skip(left->text, text_size);
-    left->deltas = left->deltas ? left->deltas + count : NULL;
     return taken;
 }
 
@@ -308,7 +327,7 @@ void grouper_clear(grouper *pile)
 {
     for (size_t i = 0; i < pile->group_count; i++)
         pile->slots[pile->groups[i].slot] = 0;
-    pile->count = pile->group_count = pile->text_size = 0;
+    pile->count = pile->group_count = pile->text_size = pile->timed_count = 0;
     if (pile->capacity > KEPT_CAPACITY)
         grouper_free(pile);
 }
@@ -316,6 +335,7 @@ void grouper_clear(grouper *pile)
 static void free_columns(update_columns *columns)
 {
     free(columns->deltas);
+    free(columns->times_ms);
     free(columns->origins);
     free(columns->sizes);
     free(columns->text);

@@ -12,6 +12,7 @@
 
 typedef struct update_columns {
     int64_t *deltas;
+    uint64_t *times_ms;
     uint32_t *origins; /* the caller's, to tell where each came from */
     uint16_t *sizes;
     char *text;
@@ -25,8 +26,9 @@ typedef struct grouper {
 
     /* The rest is private. */
     size_t text_size;
-    size_t capacity;  /* in updates, and with room for so many short keys */
-    uint32_t *owners; /* the group of each update */
+    size_t timed_count; /* how far the column of times is filled; 0 while no update has one */
+    size_t capacity;    /* in updates, and with room for so many short keys */
+    uint32_t *owners;   /* the group of each update */
     update_columns sorted;
     struct group_entry *groups;
     uint32_t *slots; /* a hash table of the groups' numbers from 1 */
@@ -36,6 +38,9 @@ typedef struct grouper {
 
 /* Takes a valid name and a key of a valid size. False, with nothing added, if memory runs out. */
 bool grouper_add(grouper *pile, cs_span sketch, cs_span key, int64_t delta, uint32_t origin);
+
+/* Gives a time to the update that was added last. */
+void grouper_set_time(grouper *pile, uint64_t time_ms);
 
 /* Takes any number of lines off `rest` that line_decode would read as updates and no more, each of
  * up to `max_line` bytes, and returns how many. The caller sets their origins. It leaves it to
@@ -52,8 +57,9 @@ typedef struct group {
     const uint32_t *origins;
 } group;
 
-/* Sort once, after the last update. Groups are numbered in order of first mention. */
-void grouper_sort(grouper *pile);
+/* Sort once, after the last update. If any has a time, the others get `now_ms`. Groups are numbered
+ * in order of first mention. */
+void grouper_sort(grouper *pile, uint64_t now_ms);
 group grouper_group(const grouper *pile, size_t number);
 
 /* Takes the first update off a group that is not empty, and all next to it of the same origin. */

@@ -31,6 +31,7 @@ typedef struct options {
     cs_shape defaults;
     bool no_auto_create;
     uint64_t forget_after_ms; /* 0: never */
+    bool statsd_time;
 
     string_list peers;
     string_list upstreams;

@@ -73,7 +73,7 @@ static void apply_singly(line_source *source, group rest, uint64_t now_us)
 void ingest_flush(line_source *source)
 {
     uint64_t now_us = clock_unix_us();
-    grouper_sort(&pile);
+    grouper_sort(&pile, now_us / 1000);
     for (size_t i = 0; i < pile.group_count; i++) {
         cs_error error;
         group lines = grouper_group(&pile, i);
@@ -108,12 +108,15 @@ static void gather(line_source *source)
     if (!grouper_add(&pile, decoder.sketch, decoder.key, decoder.delta,
                      (uint32_t)source->line_number))
         memory_exhausted();
+    if (decoder.timed)
+        grouper_set_time(&pile, decoder.time_ms);
 }
 
 line_kind ingest_line(line_source *source, cs_span line)
 {
     source->line_number++;
     size_t max_line = source->self->settings->max_line;
+    decoder.reads_times = source->self->settings->statsd_time;
     line_kind kind = LINE_BAD;
     if (line.size <= max_line)
         kind = line_decode(&decoder, line);

@@ -28,6 +28,7 @@ static bool take_line(const stream_message *message, line_decoder *decoder, cs_s
 static bool take_lines(const stream_message *message, decoded_messages *out)
 {
     line_decoder decoder; /* not zeroed: it is large, and a message may be a single line */
+    decoder.reads_times = false;
     decoder.dice = message->sequence;
     decoder.dice = cs_splitmix64(&decoder.dice) ^ message->time_us;
     for (cs_span rest = message->data; rest.size > 0;) {
@@ -107,6 +108,6 @@ cs_status messages_decode(const stream_message *messages, size_t count, decoded_
     if (holds_frames(messages) ? !take_frames(messages, out)
                                : !take_messages_of_lines(messages, count, out))
         return cs_fail_memory(error);
-    grouper_sort(&out->pile);
+    grouper_sort(&out->pile, 0);
     return CS_OK;
 }

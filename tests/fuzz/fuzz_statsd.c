@@ -1,4 +1,5 @@
-/* The dice may move a StatsD line's delta by one, and change nothing else. */
+/* The dice may move a StatsD line's delta by one. Neither they nor its time change anything else.
+ */
 #include "proto/lines/statsd.h"
 #include "proto/text/scan.h"
 
@@ -13,7 +14,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (colon == line.size)
         return 0;
     line_decoder a = {.dice = 1};
-    line_decoder b = {.dice = size};
+    line_decoder b = {.dice = size, .reads_times = true};
     if (statsd_decode(&a, line, colon) != LINE_UPDATE ||
         statsd_decode(&b, line, colon) != LINE_UPDATE)
         return 0;

@@ -26,6 +26,7 @@ def test_a_flag_beats_its_variable_which_beats_the_default(fleet):
         (["--window", "5"], "--window"),
         (["--listen", "127.0.0.1:99999"], "--listen"),
         (["--peer", "127.0.0.1:1/"], "filter"),
+        (["--statsd-time", "--nats", "nats://127.0.0.1:1", "--stream", "S"], "--statsd-time"),
         (["--tls-key", "key.pem"], "--tls-cert"),
     ],
 )

@@ -6,6 +6,7 @@ import math
 import os
 import signal
 import socket
+import time
 from contextlib import closing
 
 import pytest
@@ -181,6 +182,29 @@ def test_a_name_with_a_space_is_a_plain_line_with_a_warning(daemon, transport):
     assert 'the key "views:1|c" in sketch page' in daemon.log
     page = {"views:1|c": 5, "size:3|g": 1, "meant:1|c": 1}
     assert_holds(daemon, {"page": page, "statsd": {"a.B::C.count": 2}})
+
+
+def counts_by_age(daemon, sketch):
+    """Of the key k, in the last two hours and in the whole window."""
+    path = f"/v1/sketches/{sketch}/count?key=k"
+    return [daemon.get(path + span)["counts"][0]["estimate"] for span in ("&last=2h", "")]
+
+
+@pytest.mark.parametrize("honoured", [False, True])
+def test_a_line_counts_at_its_own_time_under_an_option(fleet, datadog, honoured):
+    daemon = fleet.start("--window", "1d", "--slots", 24, *["--statsd-time"] * honoured)
+    now, hour = int(time.time()), 3600
+    ages = {1: 5 * hour, 10: 48 * hour, 100: -2 * hour}
+    lines = [f"a:{delta}|c|#key:k|T{now - age}\nb k" for delta, age in ages.items()]
+    *errors, total = daemon.send_lines("\n".join([*lines, "a k 1000"])).splitlines()
+    datadog(daemon.port).count_with_timestamp("b", 50, now - 5 * hour, tags=["key:k"])
+    await_tallies(daemon, "udp", updates=1)
+
+    assert total == ("OK 6" if honoured else "OK 7")
+    assert [error.split(":")[0] for error in errors] == ["ERR line 5"] * honoured
+    assert tally(daemon, "expired_updates", "tcp") == honoured
+    assert counts_by_age(daemon, "a") == ([1000, 1001] if honoured else [1111, 1111])
+    assert counts_by_age(daemon, "b") == ([3, 53] if honoured else [53, 53])
 
 
 def test_sync_and_the_end_of_input_are_answered(daemon):

@@ -135,6 +135,25 @@ START_TEST(flags_a_plain_line_that_looks_like_statsd)
 }
 END_TEST
 
+START_TEST(reads_a_time_only_when_asked)
+{
+    static const char *const timed[] = {"n:1|c|T1797854400", "n:1|c|#a:b|T1797854400|c:x",
+                                        "s:k|s|T1797854400|#a:b\r"};
+    static const char *const wrong[] = {"n:1|c|T", "n:1|c|T-1", "n:1|c|T1.5",
+                                        "n:1|c|T1797854400000"};
+    decoder.reads_times = _i;
+    for (size_t i = 0; i < CS_COUNT_OF(timed); i++) {
+        ck_assert(decode(timed[i]) == LINE_UPDATE && decoder.timed == _i);
+        ck_assert(!decoder.timed || decoder.time_ms == UINT64_C(1797854400000));
+        ck_assert(decode("s k") == LINE_UPDATE && !decoder.timed);
+    }
+    for (size_t i = 0; i < CS_COUNT_OF(wrong); i++)
+        ck_assert_int_eq(decode(wrong[i]), _i ? LINE_BAD : LINE_UPDATE);
+    ck_assert_int_eq(decode("n:1|g|Tx"), LINE_IGNORED);
+    decoder.reads_times = false;
+}
+END_TEST
+
 START_TEST(never_quotes_a_token)
 {
     static const char *const slips[] = {"@auth hunter2", "@AUTHhunter2",     "@AUTH:hunter2",
@@ -205,6 +224,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, names_the_cause_of_a_bad_line, 0, CS_COUNT_OF(refusals));
     tcase_add_test(tests, tells_the_lines_that_are_no_updates);
     tcase_add_test(tests, flags_a_plain_line_that_looks_like_statsd);
+    tcase_add_loop_test(tests, reads_a_time_only_when_asked, 0, 2);
     tcase_add_test(tests, never_quotes_a_token);
     tcase_add_test(tests, keys_end_at_1024_bytes);
     tcase_add_loop_test(tests, rounds_without_bias, 0, CS_COUNT_OF(fractions));

@@ -47,7 +47,7 @@ static inline bool groups_as_plainly(cs_span text, size_t max_line, size_t *quic
     pile.misses = 0;
     size_t special = 0;
     *quick = group_quickly(&pile, text, max_line, &special);
-    grouper_sort(&pile);
+    grouper_sort(&pile, 0);
 
     size_t updates = 0;
     line_decoder plain = {0};

@@ -27,6 +27,8 @@ static const struct {
     {"api.hits", ":-25|c\n", true},
     {"s:", "|s|@.3\n", false},
     {"s:1|c|#env:", "\n", false},
+    {"s:1|c|#key:", "|T5\n", false},
+    {"s:", "|s|#a|T5\n", false},
     {"page ", ":1|c\n", false},
     {"_e{", ":1|c\n", false},
     {"\xEF\xBB\xBFhits", ":1|c\n", false},
@@ -111,11 +113,34 @@ START_TEST(cuts_a_group_where_the_origin_changes)
     for (size_t i = 0; i < CS_COUNT_OF(origins); i++)
         ck_assert(grouper_add(&pile, (cs_span){&sketches[i], 1}, (cs_span){&"012345"[i], 1}, 1,
                               origins[i]));
-    grouper_sort(&pile);
+    grouper_sort(&pile, 0);
     group rest = grouper_group(&pile, 0);
     for (size_t i = 0; i < CS_COUNT_OF(pieces); i++)
         ck_assert(cs_span_is(group_take_origin(&rest).batch.text, pieces[i]));
     ck_assert_uint_eq(rest.batch.count, 0);
+    grouper_free(&pile);
+}
+END_TEST
+
+START_TEST(updates_without_a_time_get_the_present_beside_one_that_has)
+{
+    const char *sketches = _i ? "aaaaa" : "abaaa";
+    grouper pile = {0};
+    for (uint32_t i = 0; i < 5; i++) {
+        ck_assert(grouper_add(&pile, (cs_span){&sketches[i], 1}, cs_span_of("k"), 1, i));
+        if (i == 2 || i == 3)
+            grouper_set_time(&pile, i - 2);
+    }
+    grouper_sort(&pile, 99);
+    cs_batch batch = grouper_group(&pile, 0).batch;
+    const uint64_t expected[] = {99, 99, 0, 1, 99};
+    ck_assert_uint_eq(batch.count, 4 + _i);
+    ck_assert_mem_eq(batch.times_ms, expected + 1 - _i, batch.count * sizeof *expected);
+
+    grouper_clear(&pile);
+    ck_assert(grouper_add(&pile, cs_span_of("a"), cs_span_of("k"), 1, 0));
+    grouper_sort(&pile, 99);
+    ck_assert_ptr_null(grouper_group(&pile, 0).batch.times_ms);
     grouper_free(&pile);
 }
 END_TEST
@@ -127,5 +152,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, agrees_whichever_byte_is_changed, 0, CS_COUNT_OF(forms));
     tcase_add_test(tests, agrees_on_any_line_of_a_few_pieces);
     tcase_add_test(tests, keeps_many_names_apart_and_each_in_order);
+    tcase_add_loop_test(tests, updates_without_a_time_get_the_present_beside_one_that_has, 0, 2);
     tcase_add_test(tests, cuts_a_group_where_the_origin_changes);
 }
