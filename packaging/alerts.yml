@@ -2,10 +2,10 @@
 groups:
   - name: sketchd
     rules:
-      # The chance that two updates have the same key: 1/n for n even keys, and 1 for a single key.
-      # Unlike F2, it does not grow with the traffic. It assumes deltas of 1.
+      # Concentration: 1/n for n equally busy keys, and 1 for a single key. Unlike F2, it does not
+      # grow with the traffic. A sketch with few updates is concentrated by chance, and left out.
       - record: sketch:skew:ratio
-        expr: sketchd_sketch_f2 / (sketchd_sketch_updates > 1000) ^ 2
+        expr: 1 / sketchd_sketch_effective_keys and sketchd_sketch_updates > 1000
 
       - alert: SketchSkewJumped
         expr: sketch:skew:ratio > 4 * avg_over_time(sketch:skew:ratio[1h] offset 10m)

@@ -107,6 +107,8 @@ const flag flags[] = {
      "that are remembered (1000000, or one per 4K of memory)", 1},
     {"max-metric-sketches", FLAG_U64, AT(settings.max_metric_sketches), "N", "100",
      "sketches with series in /metrics"},
+    {"metric-top-keys", FLAG_U32, AT(settings.metric_top_keys), "N", "0",
+     "top keys of each that are labels there", 0, MAX_METRIC_TOP_KEYS},
     {"idempotency-lifetime", FLAG_DURATION, AT(settings.idempotency_lifetime_ms), "TIME", "1h",
      "how long such a key is remembered"},
     {"idle-timeout", FLAG_DURATION, AT(settings.idle_timeout_ms), "TIME", "15m",

@@ -11,6 +11,10 @@
 
 #define JSON_TYPE "application/json"
 
+enum {
+    TURN_US = 3000 /* that a sequel may take before the loop goes on */
+};
+
 typedef struct route {
     const char *method;
     const char *path; /* V is 1 or 2, N a sketch's name, and * any segment */
@@ -51,9 +55,39 @@ static const uint16_t http_statuses[] = {
     [CS_TIMEOUT] = 408,
 };
 
+static void drop_sequel(api_reply *reply)
+{
+    if (reply->sequel)
+        reply->sequel->free(reply->sequel);
+    reply->sequel = NULL;
+}
+
+void api_reply_free(api_reply *reply)
+{
+    drop_sequel(reply);
+    cs_buf_free(&reply->body);
+}
+
+bool api_proceed(api_reply *reply)
+{
+    if (!reply->sequel)
+        return false;
+    uint64_t until_us = clock_steady_us() + TURN_US;
+    while (reply->sequel->extend(reply->sequel, &reply->body))
+        if (clock_steady_us() >= until_us)
+            return true;
+    drop_sequel(reply);
+    if (reply->body.failed) {
+        cs_error error;
+        (void)cs_fail_memory(&error);
+        api_refuse(reply, &error);
+    }
+    return false;
+}
+
 void api_refuse(api_reply *reply, const cs_error *error)
 {
-    cs_buf_free(&reply->body);
+    api_reply_free(reply);
     reply->status = http_statuses[error->status];
     reply->retry = reply->status == 429 || reply->status == 503;
     reply->content_type = JSON_TYPE;

@@ -44,6 +44,9 @@ handler handle_peers;
 handler handle_asset;
 handler handle_metrics;
 
+/* sketch_metrics.c: the rest of /metrics. */
+api_sequel *sketch_metrics_start(node *self);
+
 /* Runs a handler that changes something, unless the Idempotency-Key shows that it has run. */
 cs_status change_once(call *c, handler *change);
 

@@ -68,12 +68,12 @@ void expose_histogram(exposition *page, const char *name, const char *help, cons
     put_count(page, "_count", "", times->count);
 }
 
-const char *labels_add(labels *set, const char *name, const char *value)
+bool labels_add_bytes(labels *set, const char *name, cs_span value)
 {
     char shown[304];
     char quoted[2 * sizeof shown];
     char *end = quoted;
-    for (const char *at = cs_escape(shown, sizeof shown, cs_span_of(value)); *at; at++) {
+    for (const char *at = cs_escape(shown, sizeof shown, value); *at; at++) {
         if (*at == '"' || *at == '\\')
             *end++ = '\\';
         *end++ = *at;
@@ -81,5 +81,11 @@ const char *labels_add(labels *set, const char *name, const char *value)
     size_t used = strlen(set->text);
     snprintf(set->text + used, sizeof set->text - used, "%s%s=\"%.*s\"", used ? "," : "", name,
              (int)(end - quoted), quoted);
+    return cs_span_is(value, shown);
+}
+
+const char *labels_add(labels *set, const char *name, const char *value)
+{
+    labels_add_bytes(set, name, cs_span_of(value));
     return set->text;
 }

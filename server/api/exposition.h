@@ -41,6 +41,9 @@ typedef struct labels {
 /* The value may be any text, and is cut short after 300 bytes. Returns the text of all labels. */
 const char *labels_add(labels *set, const char *name, const char *value);
 
+/* The same for any bytes. Returns whether the label holds them just as they are. */
+bool labels_add_bytes(labels *set, const char *name, cs_span value);
+
 /* The text of a single label, within the enclosing block. */
 #define LABEL(name, value) labels_add(&(labels){0}, (name), (value))
 

@@ -1,5 +1,4 @@
 /* /metrics. Each section writes its own families; docs/monitoring.md lists them. */
-#include "common/replica/view.h"
 #include "proto/answers/query.h"
 #include "server/api/call.h"
 #include "server/api/exposition.h"
@@ -90,6 +89,9 @@ static void expose_limits(exposition *page, const call *c)
     expose_single(page, "idempotency_keys", "Idempotency keys remembered.",
                   receipts_count(&c->self->all.answers));
     expose_single(page, "sketches", "Sketches held.", sketches->sketch_count);
+    expose_single(page, "omitted_sketches", "Sketches left out for --max-metric-sketches.",
+                  sketches->sketch_count -
+                      CS_MIN(sketches->sketch_count, c->self->settings->max_metric_sketches));
     expose_single(page, "expired_parts_total", "Parts that arrived after their slot had expired.",
                   sketches->expired_parts);
 }
@@ -190,44 +192,10 @@ static void expose_stream(exposition *page, const call *c)
     }
 }
 
-/* A sketch whose sum overflows has no F2, and so no sample. */
-static void expose_f2(exposition *page, entry *named)
-{
-    cs_view *view = NULL;
-    const cs_estimator *estimator;
-    cs_purpose purpose = {.with_head = named->parts.sums.with_counters == 0,
-                          .confidence = CS_DEFAULT_CONFIDENCE};
-    if (cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL) == CS_OK &&
-        cs_view_estimator(view, purpose, &estimator, NULL) == CS_OK)
-        expose_real(page, LABEL("sketch", named->name),
-                    cs_estimator_f2(estimator, 0).value.estimate);
-    cs_view_close(view);
-    registry_account(named);
-}
-
-static void expose_sketches(exposition *page, const call *c)
-{
-    registry *sketches = call_sketches(c);
-    size_t shown = CS_MIN(sketches->sketch_count, c->self->settings->max_metric_sketches);
-    expose_single(page, "omitted_sketches", "Sketches left out for --max-metric-sketches.",
-                  sketches->sketch_count - shown);
-    expose_family(page, "sketch_f2", "The estimate of the sketch's F2.");
-    entry *named = registry_first(sketches, cs_span_of(""));
-    for (size_t i = 0; i < shown; i++, named = registry_next(named)) {
-        cs_parts_expire(&named->parts, c->now_us / 1000);
-        expose_f2(page, named);
-    }
-    expose_family(page, "sketch_updates", "Updates in the sketch, or in its window.");
-    named = registry_first(sketches, cs_span_of(""));
-    for (size_t i = 0; i < shown; i++, named = registry_next(named))
-        expose_count(page, LABEL("sketch", named->name), named->parts.sums.updates);
-}
-
 cs_status handle_metrics(call *c)
 {
     static void (*const sections[])(exposition *, const call *) = {
-        expose_process, expose_traffic, expose_storage,  expose_limits,
-        expose_peers,   expose_stream,  expose_sketches,
+        expose_process, expose_traffic, expose_storage, expose_limits, expose_peers, expose_stream,
     };
     cs_status status = query_check_empty(c->parameters, c->error);
     if (status)
@@ -236,5 +204,6 @@ cs_status handle_metrics(call *c)
     c->reply->content_type = EXPOSITION_TYPE;
     for (size_t i = 0; i < CS_COUNT_OF(sections); i++)
         sections[i](&page, c);
+    c->reply->sequel = sketch_metrics_start(c->self);
     return CS_OK;
 }

@@ -5,6 +5,10 @@
 #include "common/replica/shape.h"
 #include "proto/text/names.h"
 
+enum {
+    MAX_METRIC_TOP_KEYS = 100
+};
+
 typedef struct string_list {
     char **items;
     size_t count;
@@ -64,6 +68,7 @@ typedef struct options {
     uint64_t max_clients;
     uint64_t max_idempotency_keys;
     uint64_t max_metric_sketches;
+    uint32_t metric_top_keys;
     uint64_t idempotency_lifetime_ms;
     uint64_t idle_timeout_ms;
     uint64_t request_timeout_ms; /* for one line, frame or request to arrive whole */

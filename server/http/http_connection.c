@@ -1,7 +1,7 @@
 /*
  * One HTTP connection, and the request that it is on.
  *
- *     idle -> head -> body -> committing -> answered -> idle
+ *     idle -> head -> body -> writing or committing -> answered -> idle
  *
  * All that the head can refuse is refused before a byte of the body is read. libmicrohttpd takes no
  * reply in mid-upload, so after a later refusal the rest of the body is discarded.
@@ -29,7 +29,8 @@ typedef enum stage {
     IDLE,
     HEAD,
     BODY,
-    COMMITTING, /* the connection is suspended */
+    WRITING,    /* a reply with a sequel; the connection is suspended */
+    COMMITTING, /* likewise */
     ANSWERED,   /* the reply is ready, or on its way */
     ABANDONED
 } stage;
@@ -102,15 +103,20 @@ static void refuse(http_connection *caller, const cs_error *refusal)
     caller->now.at = ANSWERED;
 }
 
+static void resume(http_connection *caller)
+{
+    caller->now.at = ANSWERED;
+    MHD_resume_connection(caller->connection);
+    http_port_wake(caller->port);
+}
+
 static void on_commit(commit_waiter *waiter, uint64_t progress, const cs_error *failure)
 {
     (void)progress;
     http_connection *caller = CONTAINER_OF(waiter, http_connection, waiter);
     if (failure)
         refuse(caller, failure);
-    caller->now.at = ANSWERED;
-    MHD_resume_connection(caller->connection);
-    http_port_wake(caller->port);
+    resume(caller);
 }
 
 static http_connection *welcome(http_port *port, struct MHD_Connection *connection)
@@ -184,7 +190,7 @@ void http_connection_end(void *context, struct MHD_Connection *connection, void 
     const http_port *port = context;
     http_connection *caller = *request_context;
     drop_body(caller);
-    cs_buf_free(&caller->now.reply.body);
+    api_reply_free(&caller->now.reply);
     free(caller->now.target);
     caller->now = (exchange){.at = IDLE};
     allow_ms(caller, port->self->settings->idle_timeout_ms);
@@ -286,6 +292,18 @@ static cs_status hold_reply(http_connection *caller, cs_error *error)
                    size);
 }
 
+static void on_turn(uv_timer_t *timer)
+{
+    http_connection *caller = timer->data;
+    cs_error error;
+    if (api_proceed(&caller->now.reply))
+        return;
+    uv_timer_stop(timer);
+    if (hold_reply(caller, &error))
+        refuse(caller, &error);
+    resume(caller);
+}
+
 static void take_request(http_connection *caller, const char *method)
 {
     node *self = node_of(caller);
@@ -298,6 +316,12 @@ static void take_request(http_connection *caller, const char *method)
     frame_request request = request_of(now, method);
     api_handle(self, &request, rights_of(caller), TRANSPORT_HTTP, &now->reply);
     drop_body(caller);
+    if (api_proceed(&now->reply)) {
+        now->at = WRITING;
+        uv_timer_start(&caller->deadline, on_turn, 1, 1);
+        MHD_suspend_connection(caller->connection);
+        return;
+    }
     now->at = ANSWERED;
     if (hold_reply(caller, &error))
         refuse(caller, &error);
@@ -392,8 +416,9 @@ void http_connections_abandon(http_port *port)
 {
     http_connection *caller;
     DL_FOREACH (port->connections, caller) {
-        if (caller->now.at != COMMITTING)
+        if (caller->now.at != COMMITTING && caller->now.at != WRITING)
             continue;
+        uv_timer_stop(&caller->deadline);
         commit_cancel(&port->self->commits, &caller->waiter);
         caller->now.at = ABANDONED;
         MHD_resume_connection(caller->connection);

@@ -247,6 +247,8 @@ static cs_status on_request(frame_session *session, cs_span payload, cs_error *e
         return status;
     api_reply reply = {0};
     api_handle(session->conn->self, &request, session->held, TRANSPORT_TCP, &reply);
+    while (api_proceed(&reply)) /* later frames would have to wait for it anyway */
+        continue;
     if (connection_check_room(session->conn, reply.body.size, error) != CS_OK)
         api_refuse(&reply, error);
     put_response(reply.after_commit ? &session->reply : &session->conn->out, &reply);

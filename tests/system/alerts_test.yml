@@ -2,21 +2,18 @@
 rule_files: [../../packaging/alerts.yml]
 
 tests:
-  - name: a flood of one key is a jump in skew, and ten times the traffic is not
+  # Each starts with 10,000 updates to 1,000 even keys, which by chance count as about 909.
+  - name: a flood of one key is a jump in skew, and twice or ten times the traffic is not
     interval: 1m
     input_series:
-      - series: sketchd_sketch_updates{sketch="flooded"}
-        values: 10000x70 12000x10
-      - series: sketchd_sketch_f2{sketch="flooded"}
-        values: 100000x70 4100000x10
-      - series: sketchd_sketch_updates{sketch="busy"}
-        values: 10000x70 100000x10
-      - series: sketchd_sketch_f2{sketch="busy"}
-        values: 100000x70 10000000x10
-      - series: sketchd_sketch_updates{sketch="quiet"}
-        values: 10000x70 1x10
-      - series: sketchd_sketch_f2{sketch="quiet"}
-        values: 100000x70 1x10
+      - {series: 'sketchd_sketch_updates{sketch="flooded"}', values: 10000x70 12000x10}
+      - {series: 'sketchd_sketch_effective_keys{sketch="flooded"}', values: 909x70 35x10}
+      - {series: 'sketchd_sketch_updates{sketch="doubled"}', values: 10000x70 20000x10}
+      - {series: 'sketchd_sketch_effective_keys{sketch="doubled"}', values: 909x70 952x10}
+      - {series: 'sketchd_sketch_updates{sketch="busy"}', values: 10000x70 100000x10}
+      - {series: 'sketchd_sketch_effective_keys{sketch="busy"}', values: 909x70 990x10}
+      - {series: 'sketchd_sketch_updates{sketch="quiet"}', values: 10000x70 1x10}
+      - {series: 'sketchd_sketch_effective_keys{sketch="quiet"}', values: 909x70 1x10}
     alert_rule_test:
       - {eval_time: 72m, alertname: SketchSkewJumped, exp_alerts: []}
       - eval_time: 74m

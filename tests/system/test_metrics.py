@@ -1,6 +1,10 @@
 """/metrics, and the report on peers that it shares with /v1/peers."""
 
-from harness import run, wait_until
+import socket
+
+import pytest
+
+from harness import SKETCHD, run, wait_until
 
 
 def test_promtool_accepts_a_busy_daemon(fleet):
@@ -61,3 +65,46 @@ def test_series_for_sketches_are_capped(fleet):
     assert shown == ['sketchd_sketch_f2{sketch="a"}', 'sketchd_sketch_f2{sketch="b"}']
     assert (metrics["sketchd_sketches"], metrics["sketchd_omitted_sketches"]) == (4, 2)
     assert metrics['sketchd_kernel_info{kernel="portable"}'] == 1
+
+
+def test_concentration_tells_a_flood_from_more_traffic(daemon):
+    even = "".join(f"{key}\t1500\n" for key in range(1000))
+    daemon.update("usual", even)
+    daemon.update("doubled", even * 2)
+    daemon.update("flooded", even + "flood\t1500000\n")
+    daemon.update("signed", "a\t5\nb\t-1\n")
+    metrics = daemon.metrics()
+
+    def family(name):
+        sketches = ("usual", "doubled", "flooded", "signed")
+        return [metrics.get(f'sketchd_sketch_{name}{{sketch="{each}"}}') for each in sketches]
+
+    assert family("total_of_deltas") == [1500000, 3000000, 3000000, 4]
+    assert family("effective_keys") == [1000, 1000, pytest.approx(4 / 1.001), None]
+    assert not any("top_key" in series for series in metrics)
+
+
+def test_top_keys_are_labels_that_stay_text_and_stay_apart(fleet):
+    daemon = fleet.start("--metric-top-keys", 6)
+    keys = ['"} 1\nx{a="\\', "a\tb", "a\\x09b", "k" * 400 + "1", "k" * 400 + "2", "Zoë", "seventh"]
+    daemon.update("s", [{"key": key, "delta": 100 - i} for i, key in enumerate(keys)])
+    daemon.create("topless", top=0)
+    daemon.update("topless", "a")
+    run("promtool", "check", "metrics", stdin=daemon.request("GET", "/metrics").body)
+    top = {series: value for series, value in daemon.metrics().items() if "top_key" in series}
+    assert list(top.values()) == [100, 99, 98, 97, 96, 95]
+    assert [",id=" in series for series in top] == [True, True, False, True, True, False]
+    assert top['sketchd_sketch_top_key{sketch="s",key="Zoë"}'] == 95
+    assert "100" in run(SKETCHD, "--metric-top-keys", 101, status=2).stderr
+
+
+def test_a_long_scrape_is_whole_and_a_stop_may_cut_it_short(fleet):
+    count = 20000
+    daemon = fleet.start("--max-metric-sketches", count, "--no-storage")
+    assert daemon.send_lines("".join(f"s{n} k {n}\n" for n in range(count))) == f"OK {count}\n"
+    totals = [value for series, value in daemon.metrics().items() if "total_of" in series]
+    assert totals == [int(name) for name in sorted(map(str, range(count)))]
+    with socket.create_connection(("127.0.0.1", daemon.http_port)) as scraper:
+        scraper.sendall(b"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
+        daemon.get("/v2/sketches/s1")
+        daemon.stop()
