@@ -6,6 +6,9 @@ target_compile_definitions(unit_main PUBLIC GOLDEN_DIR="${PROJECT_SOURCE_DIR}/te
 # Check's assertion macros convert freely and pass a surplus format argument.
 target_compile_options(unit_main PUBLIC -Wno-conversion -Wno-format-extra-args)
 
+add_library(truth STATIC truth.c)
+target_link_libraries(truth PUBLIC unit_main sketchd_common)
+
 add_library(failing_alloc OBJECT failing_alloc.c)
 foreach(symbol malloc calloc realloc aligned_alloc posix_memalign strdup strndup mmap
         _mark_point _ck_assert_failed)
