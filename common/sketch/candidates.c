@@ -14,9 +14,9 @@
 #include "common/base/select.h"
 
 enum {
-    MARGIN_SHARE = 64,   /* without a margin, keys of equal weight would evict each other forever */
-    SAMPLING_SHARE = 32, /* see sieve_ones */
-    LONGEST_STRIDE = 8,
+    MARGIN_SHARE = 64,  /* without a margin, keys of equal weight would evict each other forever */
+    SAMPLING_SHARE = 8, /* see sieve_ones */
+    LONGEST_STRIDE = 16,
     AUDIT_RUN = 8,        /* so many faded members in a row fail an audit */
     AUDIT_STRIDE = 104729 /* a prime above any count, so the audit reaches every member */
 };

@@ -99,23 +99,29 @@ const int64_t *cs_counters_read(const cs_counters *counters, size_t first, size_
     return room;
 }
 
+/* The negative of INT64_MIN is sorted as INT64_MAX, and gets its 1 back afterwards. */
 __int128 cs_counters_twice_count(const cs_counters *counters, const cs_cell *cells)
 {
-    __int128 sorted[CS_MAX_DEPTH];
+    int64_t sorted[CS_MAX_DEPTH];
     size_t depth = counters->params.depth;
+    size_t fitting = depth;
     sorted[0] = 0;
     for (size_t row = 0; row < depth; row++) {
-        size_t index = row * counters->params.width + cs_cell_bucket(cells[row]);
-        __int128 value =
-            (__int128)cs_counter_at(counters, index) * (1 - 2 * cs_cell_negative(cells[row]));
+        int64_t value =
+            cs_counter_at(counters, row * counters->params.width + cs_cell_bucket(cells[row]));
+        bool clipped = (value == INT64_MIN) & cs_cell_negative(cells[row]);
+        fitting -= clipped;
+        value = (value + clipped) * (1 - 2 * cs_cell_negative(cells[row]));
         for (size_t i = 0; i < row; i++) {
-            __int128 lower = CS_MIN(sorted[i], value);
+            int64_t lower = CS_MIN(sorted[i], value);
             value = CS_MAX(sorted[i], value);
             sorted[i] = lower;
         }
         sorted[row] = value;
     }
-    return sorted[depth / 2] + sorted[(depth - 1) / 2];
+    size_t low = (depth - 1) / 2;
+    size_t high = depth / 2;
+    return (__int128)sorted[low] + sorted[high] + (low >= fitting) + (high >= fitting);
 }
 
 /* A loop for each type, since narrow counters are measured often. */

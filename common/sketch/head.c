@@ -13,7 +13,10 @@ enum {
 };
 
 /* A floor beyond this says nothing, and would overflow the sums that it enters. */
-static const uint64_t most_floor = UINT64_C(1) << 62;
+static const uint64_t most_floor = (UINT64_C(1) << 62) - 1;
+
+/* The bit of a cell that says that a member may share it. It lies above every threshold. */
+static const uint64_t occupied = UINT64_C(1) << 62;
 
 void cs_head_free(cs_head *head)
 {
@@ -60,14 +63,50 @@ void cs_totals_add(cs_totals *totals, const cs_totals *other, int64_t weight)
         totals->total = 0;
 }
 
+static void occupy(cs_head *head, uint64_t id)
+{
+    uint64_t *cell = &head->cells[cs_id_slot(id, head->cell_bits)];
+    head->occupied_cells += *cell < occupied;
+    *cell |= occupied;
+}
+
+static void mark_members(cs_head *head)
+{
+    head->occupied_cells = 0;
+    for (size_t i = 0; i < cell_count(head); i++)
+        head->cells[i] &= most_floor;
+    for (CS_EACH_MEMBER(member, &head->members))
+        occupy(head, member->id);
+}
+
+cs_member *cs_head_admit(cs_head *head, uint64_t id, cs_span name)
+{
+    cs_member *member = cs_members_add(&head->members, id, name);
+    if (member && head->cells) {
+        member->slack = cs_head_bound(head, id);
+        occupy(head, id);
+    }
+    return member;
+}
+
+bool cs_head_is_idle(const cs_head *head)
+{
+    return head->cells && head->seldom_hit && head->occupied_cells <= cell_count(head) / CS_SELDOM;
+}
+
 bool cs_head_start_filter(cs_head *head, size_t size)
 {
     head->cell_bits = 64 - (unsigned)__builtin_clzll(CELLS_PER_MEMBER * size - 1);
     head->cells = malloc(sizeof *head->cells << head->cell_bits);
+    if (!head->cells)
+        return false;
     for (size_t i = 0; i < cell_count(head); i++)
-        head->cells[i] = head->totals.floor;
+        head->cells[i] = head->totals.floor & most_floor;
+    if (head->totals.floor > most_floor)
+        cs_head_forget(head);
     head->threshold = head->totals.floor;
-    return head->cells != NULL;
+    mark_members(head);
+    return true;
 }
 
 /* Whether an update hits is a coin toss, so only a chain of several members costs a branch. */
@@ -79,12 +118,12 @@ CS_INLINE size_t count_hits(const cs_members *table, const cs_slice *slice, bool
     const cs_unaligned_u64 *const ids = slice->ids;
     const cs_unaligned_i64 *const deltas = slice->deltas;
     const uint64_t secret = table->secret;
-    const size_t capacity = table->capacity;
+    const unsigned shift = table->shift;
     const size_t count = slice->count;
     size_t missed = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t id = ids[i];
-        cs_member *member = &members[index[cs_members_bucket(id, secret, capacity)]];
+        cs_member *member = &members[index[cs_members_bucket(id, secret, shift)]];
         uint64_t miss = member->id != id;
         while (__builtin_expect((member->next & (0 - miss)) != 0, 0)) {
             member = &members[member->next];
@@ -107,42 +146,50 @@ size_t cs_head_count(cs_head *head, const cs_slice *slice, uint16_t *misses)
     return slice->count;
 }
 
-CS_INLINE size_t filter(cs_head *head, const cs_slice *slice, bool ones, const uint16_t *misses,
-                        size_t count, uint64_t *restrict ids, int64_t *restrict deltas)
+CS_INLINE size_t filter(cs_head *head, const cs_slice *slice, bool ones, const uint16_t *list,
+                        size_t first, size_t end, bool wary, cs_passage *out)
 {
     uint64_t *restrict const cells = head->cells;
-    const cs_unaligned_u64 *const all_ids = slice->ids;
+    uint64_t *restrict const passed = out->ids + out->count - first;
+    int64_t *restrict const deltas = out->deltas + out->count - first;
+    const cs_unaligned_u64 *const ids = slice->ids;
     const unsigned bits = head->cell_bits;
     const uint64_t threshold = head->threshold;
     uint64_t floor = head->totals.floor;
-    size_t n = 0;
-    for (; n < count; n++) {
-        int64_t delta = ones ? 1 : slice->deltas[misses[n]];
-        uint64_t id = all_ids[misses[n]];
-        uint64_t *cell = &cells[cs_id_slot(id, bits)];
-        uint64_t bound = *cell + cs_magnitude(delta);
-        if (bound > threshold)
-            break;
-        *cell = bound;
-        floor = CS_MAX(floor, bound);
-        ids[n] = id;
+    size_t n = first;
+    for (; n < end; n++) {
+        size_t i = list ? list[n] : n;
+        int64_t delta = ones ? 1 : slice->deltas[i];
+        uint64_t *cell = &cells[cs_id_slot(ids[i], bits)];
+        uint64_t bound = (wary ? *cell : *cell & most_floor) + cs_magnitude(delta);
+        if (__builtin_expect(bound > floor, 0)) {
+            if (bound > threshold)
+                break;
+            floor = bound;
+        }
+        *cell += cs_magnitude(delta);
+        passed[n] = ids[i];
         if (!ones)
             deltas[n] = delta;
     }
     head->totals.floor = floor;
+    out->count += n - first;
     return n;
 }
 
-size_t cs_head_filter(cs_head *head, const cs_slice *slice, const uint16_t *misses, size_t count,
-                      uint64_t *ids, int64_t *deltas)
+size_t cs_head_filter(cs_head *head, const cs_slice *slice, const uint16_t *list, size_t first,
+                      size_t end, bool wary, cs_passage *out)
 {
-    return slice->deltas ? filter(head, slice, false, misses, count, ids, deltas)
-                         : filter(head, slice, true, misses, count, ids, deltas);
+    if (slice->deltas)
+        return filter(head, slice, false, list, first, end, wary, out);
+    if (!list)
+        return filter(head, slice, true, NULL, first, end, true, out);
+    return filter(head, slice, true, list, first, end, wary, out);
 }
 
 uint64_t cs_head_bound(const cs_head *head, uint64_t id)
 {
-    return head->cells ? head->cells[cs_id_slot(id, head->cell_bits)] : 0;
+    return head->cells ? head->cells[cs_id_slot(id, head->cell_bits)] & most_floor : 0;
 }
 
 void cs_head_forget(cs_head *head)
@@ -150,7 +197,7 @@ void cs_head_forget(cs_head *head)
     for (CS_EACH_MEMBER(member, &head->members))
         member->slack = 0;
     for (size_t i = 0; i < cell_count(head); i++)
-        head->cells[i] = 0;
+        head->cells[i] &= occupied;
     head->threshold = head->totals.floor = 0;
     head->totals.floor_unknown = true;
 }
@@ -162,7 +209,7 @@ void cs_head_cover(cs_head *head, uint64_t id, uint64_t bound)
         return;
     }
     uint64_t *cell = &head->cells[cs_id_slot(id, head->cell_bits)];
-    *cell = CS_MAX(*cell, bound);
+    *cell = CS_MAX(*cell, (*cell & occupied) | bound);
     head->totals.floor = CS_MAX(head->totals.floor, bound);
 }
 
@@ -195,17 +242,19 @@ static cs_weight weigh(const void *members, size_t index)
 typedef struct pruning {
     cs_head *head;
     cs_weight cut;
-    uint64_t heaviest; /* of the dropped */
+    uint64_t threshold;
     cs_spill *spill;
     void *context;
 } pruning;
 
+/* A member that is mostly slack goes too if it is below the new threshold, as all are on a flat
+ * stream. */
 static bool survives(void *context, const cs_members *table, const cs_member *member)
 {
-    pruning *job = context;
-    if (weigh(table->at + 1, (size_t)(member - table->at - 1)) >= job->cut)
+    const pruning *job = context;
+    if (weigh(table->at + 1, (size_t)(member - table->at - 1)) >= job->cut &&
+        (reach(member) >= job->threshold || cs_head_shares(job->head, member)))
         return true;
-    job->heaviest = CS_MAX(job->heaviest, reach(member));
     cs_head_cover(job->head, member->id, CS_MIN(reach(member), most_floor));
     if (member->count != 0)
         job->spill(job->context, member->id, cs_member_name(table, member), member->count);
@@ -220,12 +269,17 @@ void cs_head_prune(cs_head *head, size_t keep, cs_spill *spill, void *context)
     pruning job = {.head = head, .cut = ~(cs_weight)0, .spill = spill, .context = context};
     if (keep > 0)
         job.cut = cs_select(table->at + 1, table->count, weigh, keep);
+    uint64_t heaviest = 0; /* of those that must go */
+    for (size_t i = 0; i < table->count; i++)
+        if (weigh(table->at + 1, i) < job.cut)
+            heaviest = CS_MAX(heaviest, reach(table->at + 1 + i));
+    job.threshold = cs_saturating_sum(heaviest, heaviest / MARGIN_SHARE);
     cs_members_filter(table, survives, &job);
-    uint64_t threshold = cs_saturating_sum(job.heaviest, job.heaviest / MARGIN_SHARE);
-    if (threshold > most_floor)
+    if (job.threshold > most_floor)
         cs_head_forget(head);
     else
-        head->threshold = CS_MAX(head->threshold, threshold);
+        head->threshold = CS_MAX(head->threshold, job.threshold);
+    mark_members(head);
 }
 
 cs_totals cs_head_shared_totals(const cs_head *head)

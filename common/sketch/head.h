@@ -36,11 +36,15 @@ typedef struct cs_head {
 
     uint64_t *cells; /* NULL while every key is a member */
     unsigned cell_bits;
-    uint64_t threshold; /* of a cell, past which its keys are admitted */
+    uint64_t threshold;    /* of a cell, past which its keys are admitted */
+    size_t occupied_cells; /* that a member may share */
+    bool seldom_hit;       /* by the last slice */
 } cs_head;
 
 enum {
-    CS_MEMBER_BYTES = 12 /* that a member is reckoned to take when encoded, besides its name */
+    CS_MEMBER_BYTES = 12, /* that a member is reckoned to take when encoded, besides its name */
+    CS_SLICE_KEYS = 4 * CS_BLOCK_KEYS, /* enough that the misses of a skewed stream fill a block */
+    CS_SELDOM = 8                      /* less than one time in so many */
 };
 
 void cs_head_free(cs_head *head);
@@ -72,10 +76,27 @@ bool cs_head_start_filter(cs_head *head, size_t size);
 /* Counts the slice's updates to members. Lists the others' positions, and returns their number. */
 size_t cs_head_count(cs_head *head, const cs_slice *slice, uint16_t *misses);
 
-/* Lets missed updates pass to the tail, by copying them to `ids` and `deltas`, up to the first that
- * earns its key a place. Returns how many have passed. */
-size_t cs_head_filter(cs_head *head, const cs_slice *slice, const uint16_t *misses, size_t count,
-                      uint64_t *ids, int64_t *deltas);
+/* Whether so few updates come near a member that filtering all of them, warily, is quicker than
+ * counting first. */
+bool cs_head_is_idle(const cs_head *head);
+
+/* Updates on their way to the tail. */
+typedef struct cs_passage {
+    size_t count;
+    uint64_t ids[CS_SLICE_KEYS];
+    int64_t deltas[CS_SLICE_KEYS]; /* unless each is 1 */
+} cs_passage;
+
+/*
+ * Lets the updates at `list[first]` to `list[end - 1]` pass, or without a list those at these very
+ * positions. It stops at the first that may earn its key a place or, if it is `wary`, whose key may
+ * be a member. Returns where it stopped.
+ */
+size_t cs_head_filter(cs_head *head, const cs_slice *slice, const uint16_t *list, size_t first,
+                      size_t end, bool wary, cs_passage *out);
+
+/* A new member, with a count of 0 and its cell as its slack; or NULL. */
+cs_member *cs_head_admit(cs_head *head, uint64_t id, cs_span name);
 
 /* How far from 0 the count of a key that is no member can be. */
 uint64_t cs_head_bound(const cs_head *head, uint64_t id);

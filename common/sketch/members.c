@@ -32,7 +32,7 @@ size_t cs_members_memory(const cs_members *table)
 /* The link in its chain that holds `position`; with 0, the end of the chain. */
 static uint32_t *link_to(const cs_members *table, uint64_t id, uint32_t position)
 {
-    uint32_t *link = &table->index[cs_members_bucket(id, table->secret, table->capacity)];
+    uint32_t *link = &table->index[cs_members_bucket(id, table->secret, table->shift)];
     while (*link != position)
         link = &table->at[*link].next;
     return link;
@@ -47,23 +47,36 @@ static void guard_chain_end(cs_members *table)
 /* Older members come first in their chains, since they tend to be the heavier. */
 static void enter(cs_members *table, uint32_t position)
 {
+    uint64_t id = table->at[position].id;
+    table->chained += table->index[cs_members_bucket(id, table->secret, table->shift)] != 0;
     table->at[position].next = 0;
-    *link_to(table, table->at[position].id, 0) = position;
+    *link_to(table, id, 0) = position;
+}
+
+/* At a load of a quarter, a random function chains an eighth of the members. */
+static bool is_crowded(const cs_members *table)
+{
+    return table->chained > table->capacity / 5 + LEAST_CAPACITY;
+}
+
+/* The first comes from the random bytes that the kernel gives each process. */
+static uint64_t next_secret(uint64_t secret)
+{
+    const char *random = (const char *)getauxval(AT_RANDOM);
+    return cs_mix(cs_load_word(random) + secret, cs_load_word(random + sizeof secret)) | 1;
 }
 
 static void rebuild_index(cs_members *table)
 {
-    memset(table->index, 0, index_size(table->capacity));
-    for (uint32_t position = 1; position <= table->count; position++)
-        enter(table, position);
+    do {
+        if (table->secret == 0 || is_crowded(table))
+            table->secret = next_secret(table->secret);
+        memset(table->index, 0, index_size(table->capacity));
+        table->chained = 0;
+        for (uint32_t position = 1; position <= table->count && !is_crowded(table); position++)
+            enter(table, position);
+    } while (is_crowded(table));
     guard_chain_end(table);
-}
-
-/* From the random bytes that the kernel gives each process. */
-static uint64_t process_secret(void)
-{
-    const char *random = (const char *)getauxval(AT_RANDOM);
-    return cs_mix(cs_load_word(random), cs_load_word(random + sizeof(uint64_t)));
 }
 
 static bool grow(cs_members *table, size_t count)
@@ -81,7 +94,7 @@ static bool grow(cs_members *table, size_t count)
     free(table->index);
     table->index = index;
     table->capacity = (uint32_t)capacity;
-    table->secret = process_secret();
+    table->shift = (unsigned)__builtin_clzll(CS_INDEX_SPREAD * capacity - 1);
     rebuild_index(table);
     return true;
 }
@@ -112,6 +125,8 @@ cs_member *cs_members_add(cs_members *table, uint64_t id, cs_span name)
     table->name_bytes += name.size;
     enter(table, position);
     guard_chain_end(table);
+    if (is_crowded(table))
+        rebuild_index(table);
     return &table->at[position];
 }
 

@@ -2,8 +2,9 @@
  * A hash table of keys by id, each with its name and two numbers.
  *
  * Members lie in an array, and chain from an index that is at most a quarter full, so a lookup
- * seldom goes past its first. The index is hashed under a secret of the process. No sender can
- * therefore make a chain long, and no result depends on the secret.
+ * seldom goes past its first. The index is hashed by multiply-shift under a secret, which is drawn
+ * again if it chains too many. No sender can therefore make lookups slow, and no result depends on
+ * it.
  */
 #ifndef COMMON_SKETCH_MEMBERS_H
 #define COMMON_SKETCH_MEMBERS_H
@@ -24,7 +25,9 @@ typedef struct cs_members {
     uint32_t *index;
     uint32_t count;
     uint32_t capacity;
-    uint64_t secret;
+    uint64_t secret; /* an odd multiplier */
+    unsigned shift;
+    uint32_t chained; /* members that were put behind another, since the index was built */
     cs_buf names;
     size_t name_bytes; /* of the present members */
 } cs_members;
@@ -39,18 +42,16 @@ size_t cs_members_memory(const cs_members *table);
 /* Makes room for so many more members and bytes of names. False if memory runs out. */
 bool cs_members_reserve(cs_members *table, size_t count, size_t name_bytes);
 
-static inline size_t cs_members_bucket(uint64_t id, uint64_t secret, size_t capacity)
+static inline size_t cs_members_bucket(uint64_t id, uint64_t secret, unsigned shift)
 {
-    unsigned __int128 product = (unsigned __int128)(id ^ secret) * 0x9E3779B97F4A7C15;
-    uint64_t mixed = (uint64_t)(product >> 64) ^ (uint64_t)product;
-    return (mixed >> 32) * (CS_INDEX_SPREAD * capacity) >> 32;
+    return id * secret >> shift;
 }
 
 static inline cs_member *cs_members_find(const cs_members *table, uint64_t id)
 {
     if (table->count == 0)
         return NULL;
-    uint32_t position = table->index[cs_members_bucket(id, table->secret, table->capacity)];
+    uint32_t position = table->index[cs_members_bucket(id, table->secret, table->shift)];
     while (position != 0 && table->at[position].id != id)
         position = table->at[position].next;
     return position ? &table->at[position] : NULL;

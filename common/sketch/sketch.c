@@ -3,6 +3,10 @@
 
 #include <stdlib.h>
 
+enum {
+    NOTABLE_SHARE = 4 /* of the candidates' threshold */
+};
+
 const char *cs_version(void)
 {
     return SKETCHD_VERSION;
@@ -148,22 +152,28 @@ void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name)
         cs_candidates_nominate(&sketch->candidates, sketch->counters, id, name);
 }
 
+typedef struct spillage {
+    cs_sketch *sketch;
+    cs_scatter scatter;
+} spillage;
+
+/* A member's updates have bypassed the candidates, which must see it if they came to much. */
 static void spill(void *context, uint64_t id, cs_span name, int64_t count)
 {
-    cs_sketch *sketch = context;
-    if (!sketch->whole) {
-        cs_block block;
-        block.count = 1;
-        block.ids = &id;
-        block.deltas = &count;
-        cs_counters_add_block(sketch->counters, &block);
+    spillage *to = context;
+    if (!to->sketch->whole)
+        cs_scatter_add(&to->scatter, id, count, 1);
+    if (cs_magnitude(count) > to->sketch->candidates.threshold / NOTABLE_SHARE) {
+        cs_scatter_flush(&to->scatter);
+        cs_sketch_nominate(to->sketch, id, name);
     }
-    cs_sketch_nominate(sketch, id, name);
 }
 
 void cs_sketch_prune(cs_sketch *sketch, size_t keep)
 {
-    cs_head_prune(&sketch->head, keep, spill, sketch);
+    spillage to = {sketch, {.counters = sketch->counters}};
+    cs_head_prune(&sketch->head, keep, spill, &to);
+    cs_scatter_flush(&to.scatter);
 }
 
 cs_status cs_sketch_change_checked(cs_sketch *sketch, cs_checked_change *change,

@@ -73,7 +73,7 @@ static int64_t add_member(cs_sketch *sketch, uint64_t id, cs_span name, int64_t 
     uint64_t slack = (member ? member->slack : cs_head_bound(head, id)) - relief;
     uint64_t reach = slack + cs_magnitude(count);
     if (!member && reach > head->threshold)
-        member = cs_members_add(&head->members, id, name);
+        member = cs_head_admit(head, id, name);
     if (!member) {
         if (reach > 0)
             cs_head_cover(head, id, reach);

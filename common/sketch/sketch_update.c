@@ -7,17 +7,6 @@
  */
 #include "common/sketch/sketch.h"
 
-enum {
-    SLICE_KEYS = 4 * CS_BLOCK_KEYS /* enough that the misses of a skewed stream fill a block */
-};
-
-/* Updates on their way to the kernel. */
-typedef struct passage {
-    size_t count;
-    uint64_t ids[SLICE_KEYS];
-    int64_t deltas[SLICE_KEYS];
-} passage;
-
 /* Adds updates whose keys are all in `source`. */
 static void add_to_counters(cs_sketch *sketch, const cs_unaligned_u64 *ids,
                             const cs_unaligned_i64 *deltas, size_t count, cs_slice *source)
@@ -45,14 +34,11 @@ static cs_member *admit(cs_sketch *sketch, uint64_t id, cs_span name)
         cs_sketch_prune(sketch, head->members.count - (head->members.count + 3) / 4);
     if (cs_head_key_bytes(head) + needed > sketch->room.key_bytes)
         return NULL;
-    cs_member *member = cs_members_add(&head->members, id, name);
-    if (member)
-        member->slack = cs_head_bound(head, id);
-    return member;
+    return cs_head_admit(head, id, name);
 }
 
-/* One update that missed, though its key may have been admitted since. */
-static void settle(cs_sketch *sketch, cs_slice *slice, size_t i, passage *out)
+/* One update that the filter has stopped at. */
+static void settle(cs_sketch *sketch, cs_slice *slice, size_t i, cs_passage *out)
 {
     cs_head *head = &sketch->head;
     char digits[CS_DECIMAL_SIZE];
@@ -70,12 +56,16 @@ static void settle(cs_sketch *sketch, cs_slice *slice, size_t i, passage *out)
     out->deltas[out->count++] = delta;
 }
 
-static void add_misses(cs_sketch *sketch, cs_slice *slice, const uint16_t *misses, size_t count)
+/* Without a list, any update may be a member's. With one, so may any after an admission. */
+static void add_misses(cs_sketch *sketch, cs_slice *slice, const uint16_t *list, size_t count)
 {
-    passage out;
-    out.count = cs_head_filter(&sketch->head, slice, misses, count, out.ids, out.deltas);
-    for (size_t n = out.count; n < count; n++)
-        settle(sketch, slice, misses[n], &out);
+    cs_head *head = &sketch->head;
+    cs_passage out;
+    out.count = 0;
+    for (size_t n = cs_head_filter(head, slice, list, 0, count, !list, &out); n < count;
+         n = cs_head_filter(head, slice, list, n + 1, count, true, &out))
+        settle(sketch, slice, list ? list[n] : n, &out);
+    head->seldom_hit = slice->count - out.count <= slice->count / CS_SELDOM;
     if (!sketch->whole)
         add_to_counters(sketch, out.ids, slice->deltas ? out.deltas : NULL, out.count, slice);
 }
@@ -103,7 +93,11 @@ static size_t add_members(cs_sketch *sketch, cs_slice *slice, const uint16_t *mi
 
 static cs_status add_slice(cs_sketch *sketch, cs_slice *slice, cs_error *error)
 {
-    uint16_t misses[SLICE_KEYS];
+    if (cs_head_is_idle(&sketch->head)) {
+        add_misses(sketch, slice, NULL, slice->count);
+        return CS_OK;
+    }
+    uint16_t misses[CS_SLICE_KEYS];
     size_t count = cs_head_count(&sketch->head, slice, misses);
     size_t taken = sketch->counters ? 0 : add_members(sketch, slice, misses, count);
     cs_status status = taken < count ? cs_sketch_grow(sketch, error) : CS_OK;
@@ -130,14 +124,14 @@ static void undo(cs_sketch *sketch, const cs_batch *batch, size_t count, size_t 
 
 static cs_status apply_unchecked(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
 {
-    uint64_t ids[SLICE_KEYS];
+    uint64_t ids[CS_SLICE_KEYS];
     size_t members = sketch->head.members.count;
     bool headless = sketch->params.top == 0;
     cs_status status = headless ? cs_sketch_grow(sketch, error) : CS_OK;
     cs_batch rest = *batch;
     while (status == CS_OK && rest.count > 0) {
         cs_slice slice =
-            cs_slice_take(&rest, CS_MIN(rest.count, SLICE_KEYS), sketch->params.seed, ids);
+            cs_slice_take(&rest, CS_MIN(rest.count, CS_SLICE_KEYS), sketch->params.seed, ids);
         if (headless || sketch->whole)
             add_to_counters(sketch, slice.ids, slice.deltas, slice.count, &slice);
         if (!headless)
