@@ -3,6 +3,7 @@
 #include "server/base/log.h"
 
 enum {
+    MAX_REFUSALS = 1024,
     NAMES_SHOWN = 3
 };
 
@@ -43,6 +44,11 @@ void backlog_refuse(peer *other, cs_span sketch)
     if (!registry_lookup(&other->self->all.sketches, sketch))
         return;
     refusal *known = find_refusal(&other->owed, sketch);
+    if (!known && HASH_COUNT(other->owed.refused) == MAX_REFUSALS) {
+        other->owed.more_refused = true;
+        other->owed.overflowed_ms = peer_now_ms(other);
+        return;
+    }
     if (!known) {
         known = must_alloc(sizeof *known);
         memcpy(known->sketch, sketch.data, sketch.size);
@@ -50,6 +56,22 @@ void backlog_refuse(peer *other, cs_span sketch)
     }
     known->seen_ms = peer_now_ms(other);
     backlog_tick(other);
+}
+
+bool backlog_is_refused(const peer *other, cs_span sketch)
+{
+    return find_refusal(&other->owed, sketch) != NULL;
+}
+
+void backlog_put_refused(const peer *other, cs_buf *names)
+{
+    for (const refusal *each = other->owed.refused; each; each = each->hh.next)
+        cs_buf_put_string(names, cs_span_of(each->sketch));
+}
+
+bool backlog_has_lost_track(const peer *other)
+{
+    return other->owed.more_refused && HASH_COUNT(other->owed.refused) < MAX_REFUSALS / 2;
 }
 
 /* A peer that has lost its data wants parts that it once confirmed. */
@@ -65,39 +87,65 @@ void backlog_confirm(peer *other)
     const send_state *round = &other->out;
     backlog *owed = &other->owed;
     owed->delivered = round->offered;
-    if (round->offers_all)
+    if (round->retrying)
         forget_refusals(owed, round->round_ms);
-    if (!owed->refused)
+    if (round->since == 0 && owed->overflowed_ms < round->round_ms)
+        owed->more_refused = false;
+    if (!owed->refused && !owed->more_refused)
         owed->since_ms = peer_latest_change(other) > owed->delivered ? round->round_ms : 0;
 }
 
-/* The first name from this one on that the peer is owed. */
-static const entry *next_owed(const peer *other, const entry *named)
+/* The first name from this one back that has changes which the peer has not confirmed. */
+static const entry *next_unconfirmed(const peer *other, const entry *named)
 {
-    while (named && !link_has_news(other, named, other->owed.delivered) &&
-           !find_refusal(&other->owed, cs_span_of(named->name)))
-        named = named->hh.next;
-    return named;
+    recency_kind kind = peer_interest(other);
+    for (; named && named->changed[kind].at > other->owed.delivered;
+         named = named->changed[kind].older)
+        if (link_shares(other, named) && !backlog_is_refused(other, cs_span_of(named->name)))
+            return named;
+    return NULL;
+}
+
+static const entry *first_unconfirmed(const peer *other)
+{
+    return next_unconfirmed(other, other->self->all.sketches.orders[peer_interest(other)].newest);
 }
 
 bool backlog_is_empty(const peer *other)
 {
-    return !next_owed(other, other->self->all.sketches.entries);
+    return !other->owed.refused && !other->owed.more_refused && !first_unconfirmed(other);
+}
+
+/* A number of names, and the first few of them in order. */
+typedef struct sample {
+    size_t count;
+    const char *first[NAMES_SHOWN + 1];
+} sample;
+
+static void add_name(sample *names, const char *name)
+{
+    size_t at = CS_MIN(names->count, NAMES_SHOWN);
+    for (; at > 0 && strcmp(name, names->first[at - 1]) < 0; at--)
+        names->first[at] = names->first[at - 1];
+    names->first[at] = name;
+    names->count++;
 }
 
 /* As in "5 sketches (a, b, c, ...)". */
 static void put_names(cs_buf *text, const peer *other)
 {
-    cs_buf names = {0};
-    size_t count = 0;
-    for (const entry *named = next_owed(other, other->self->all.sketches.entries); named;
-         named = next_owed(other, named->hh.next), count++)
-        if (count <= NAMES_SHOWN)
-            cs_buf_printf(&names, "%s%s", count ? ", " : "",
-                          count < NAMES_SHOWN ? named->name : "...");
-    cs_buf_printf(text, "%zu sketch%s (%.*s)", count, count == 1 ? "" : "es", (int)names.size,
-                  names.data);
-    cs_buf_free(&names);
+    sample names = {0};
+    for (const refusal *each = other->owed.refused; each; each = each->hh.next)
+        add_name(&names, each->sketch);
+    for (const entry *named = first_unconfirmed(other); named;
+         named = next_unconfirmed(other, named->changed[peer_interest(other)].older))
+        add_name(&names, named->name);
+
+    cs_buf_printf(text, "%s%zu sketch%s (", other->owed.more_refused ? "over " : "", names.count,
+                  names.count == 1 ? "" : "es");
+    for (size_t i = 0; i < CS_MIN(names.count, NAMES_SHOWN + 1); i++)
+        cs_buf_printf(text, "%s%s", i ? ", " : "", i < NAMES_SHOWN ? names.first[i] : "...");
+    cs_buf_printf(text, ")");
 }
 
 static const char *cause_of(const peer *other)

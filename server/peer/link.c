@@ -22,11 +22,9 @@ bool link_carries(const peer *other, cs_span sketch)
     return fnmatch(other->filter, name, 0) == 0;
 }
 
-bool link_has_news(const peer *other, const entry *named, uint64_t since)
+bool link_shares(const peer *other, const entry *named)
 {
-    uint64_t changed_at = other->role == ROLE_DOWNSTREAM ? named->marked_at : named->changed_at;
-    return changed_at > since && !entry_is_blank(named) &&
-           link_carries(other, cs_span_of(named->name));
+    return !entry_is_blank(named) && link_carries(other, cs_span_of(named->name));
 }
 
 static peer_role opposite(peer_role role)

@@ -4,8 +4,9 @@
  * A link works in rounds, each way by itself. The sender offers the headers of what has changed
  * since its last round, the receiver answers with those that it wants, and the sender sends those
  * parts as fast as the socket takes them. The round ends when the receiver confirms that it has
- * committed all that it did not refuse. Nothing is queued but names: a slow peer gets a part's
- * latest version when its turn comes, and a new connection starts by offering everything.
+ * committed all that it did not refuse. Offers and parts go a piece at a time, and nothing is
+ * queued but names: a slow peer gets a part's latest version when its turn comes. A new connection
+ * starts by offering everything, and a sketch that has a problem is offered again by itself.
  *
  *     dialer.c    connects, and backs off
  *     link.c      greets, keeps the heartbeat, and dispatches frames
@@ -32,17 +33,23 @@ typedef struct held_frames {
 /* What the other side may lack. It outlasts a connection. */
 typedef struct backlog {
     uint64_t delivered;      /* the registry's `changes` up to which all is confirmed or refused */
-    struct refusal *refused; /* by name */
+    struct refusal *refused; /* by name, up to a limit */
+    bool more_refused;       /* than that, so only a round over everything can find them */
+    uint64_t overflowed_ms;  /* when the last of those was refused */
     uint64_t since_ms;       /* 0 while in step */
 } backlog;
 
 typedef struct send_state {
     uint64_t offered; /* in terms of the registry's `changes` */
     bool in_round;
-    bool offers_all;
+    bool retrying;   /* the round offers again what has had a problem */
     bool to_confirm; /* the round has yet to ask for its confirmation */
     uint64_t round_ms;
-    uint64_t full_round_ms;
+    uint64_t retry_ms;      /* when the last such round began */
+    uint64_t full_round_ms; /* and the last over everything */
+    uint64_t since;         /* the round offers what has changed after this */
+    recency_walk changed;
+    cs_buf retries; /* names still to offer whole */
     size_t unanswered;
     cs_buf wanted; /* names and headers */
     size_t wanted_done;
@@ -110,11 +117,15 @@ static inline bool peer_leaving(const peer *other)
     return other->self->links->leaving;
 }
 
+static inline recency_kind peer_interest(const peer *other)
+{
+    return other->role == ROLE_DOWNSTREAM ? MARK_CHANGE : ANY_CHANGE;
+}
+
 /* Where the registry stands, in the changes that this peer is sent. */
 static inline uint64_t peer_latest_change(const peer *other)
 {
-    const registry *sketches = &other->self->all.sketches;
-    return other->role == ROLE_DOWNSTREAM ? sketches->marked_at : sketches->changes;
+    return other->self->all.sketches.orders[peer_interest(other)].latest;
 }
 
 void peer_remove(peer *other);
@@ -128,8 +139,8 @@ void link_greet(peer *other);
 void link_tick(peer *other);
 bool link_carries(const peer *other, cs_span sketch);
 
-/* Whether the name has changed since then in a way that this peer is to hear of. */
-bool link_has_news(const peer *other, const entry *named, uint64_t since);
+/* Whether this peer is to hear of the name. */
+bool link_shares(const peer *other, const entry *named);
 
 void send_tick(peer *other);
 void send_pump(peer *other);
@@ -152,6 +163,14 @@ void held_drop(held_frames *held);
 void backlog_tick(peer *other);
 void backlog_refuse(peer *other, cs_span sketch);
 void backlog_owe(peer *other, const entry *named, const cs_part *part);
+
+bool backlog_is_refused(const peer *other, cs_span sketch);
+
+/* Appends the refused names that are known, as strings. */
+void backlog_put_refused(const peer *other, cs_buf *names);
+
+/* Whether some refused names are not known, and so few of the known are left that they may fit. */
+bool backlog_has_lost_track(const peer *other);
 
 /* Ends the round that is in `other->out`. */
 void backlog_confirm(peer *other);

@@ -3,11 +3,13 @@
 #include "io/clock.h"
 
 enum {
-    RETRY_MS = 3000, /* between offers of everything, while any sketch has a problem */
+    RETRY_MS = 3000, /* between offers of a sketch that has a problem */
     LEAVING_RETRY_MS = 500,
-    /* What is packed in one turn of the loop, and waits in memory for a slow peer. */
+    FULL_RETRY_MS = 60000, /* and of everything, while too many have one to keep their names */
+    /* What is offered or packed in one turn of the loop, and waits in memory for a slow peer. */
     PIECE_SIZE = 256 << 10,
-    PIECE_PARTS = 8
+    PIECE_NAMES = 2048,
+    PIECE_PACKINGS = 4 /* of counters, which take long however small they come out */
 };
 
 bool send_in_step(const peer *other)
@@ -45,21 +47,78 @@ static void offer_sketch(peer *other, const entry *named, uint64_t since)
     out->unanswered++;
 }
 
-static void begin_round(peer *other, uint64_t since)
+static bool has_more_to_offer(const send_state *out)
+{
+    return out->retries.size > 0 || out->changed.sketches;
+}
+
+/* Returns how many names it has looked at. */
+static size_t offer_retries(peer *other)
+{
+    send_state *out = &other->out;
+    cs_reader names = {.rest = cs_buf_span(&out->retries)};
+    size_t count = 0;
+    for (; names.rest.size > 0 && out->held.frames.size < PIECE_SIZE; count++) {
+        const entry *named = registry_lookup(&other->self->all.sketches, cs_read_string(&names));
+        if (named && link_shares(other, named))
+            offer_sketch(other, named, 0);
+    }
+    cs_buf_consume(&out->retries, out->retries.size - names.rest.size);
+    return count;
+}
+
+static bool is_retried(const peer *other, const entry *named)
+{
+    const send_state *out = &other->out;
+    return out->retrying && out->since > 0 && backlog_is_refused(other, cs_span_of(named->name));
+}
+
+static void offer_piece(peer *other)
+{
+    send_state *out = &other->out;
+    size_t count = out->retries.size > 0 ? offer_retries(other) : 0;
+    for (; count < PIECE_NAMES && out->held.frames.size < PIECE_SIZE; count++) {
+        const entry *named = recency_next(&out->changed);
+        if (!named)
+            break;
+        if (link_shares(other, named) && !is_retried(other, named))
+            offer_sketch(other, named, out->since);
+    }
+    out->to_confirm |= out->unanswered > 0;
+    /* The filter has passed none, and it is the sending of a piece that calls for the next. */
+    if (out->held.frames.size == 0 && has_more_to_offer(out))
+        peer_put_heartbeat(&out->held.frames, clock_unix_ms());
+}
+
+/* A problem that is no refusal, such as a fork, is reported for as long as offers meet it. */
+static void list_retries(peer *other)
+{
+    cs_buf *names = &other->out.retries;
+    backlog_put_refused(other, names);
+    for (size_t i = 0; i < other->problems.count; i++) {
+        cs_span sketch = cs_span_of(other->problems.items[i].sketch);
+        if (sketch.size > 0 && !backlog_is_refused(other, sketch))
+            cs_buf_put_string(names, sketch);
+    }
+    if (names->failed)
+        memory_exhausted();
+}
+
+static void begin_round(peer *other, uint64_t since, bool retrying)
 {
     send_state *out = &other->out;
     out->in_round = true;
     out->round_ms = peer_now_ms(other);
     out->offered = peer_latest_change(other);
-    out->offers_all = since == 0;
-    if (out->offers_all)
+    out->since = since;
+    out->retrying = retrying || since == 0;
+    if (out->retrying)
+        out->retry_ms = out->round_ms;
+    if (since == 0)
         out->full_round_ms = out->round_ms;
-    for (const entry *named = other->self->all.sketches.entries; named; named = named->hh.next)
-        if (link_has_news(other, named, since))
-            offer_sketch(other, named, since);
-    out->to_confirm = out->unanswered > 0;
-    if (out->to_confirm)
-        held_release(&out->held, other->conn);
+    else if (retrying)
+        list_retries(other);
+    recency_begin(&out->changed, &other->self->all.sketches, peer_interest(other), since);
     send_pump(other);
 }
 
@@ -71,11 +130,14 @@ void send_tick(peer *other)
     bool early = !leaving && now_ms - out->round_ms < other->self->settings->peer_interval_ms;
     if (!other->accepted || out->in_round || early || !connection_listening(other->conn))
         return;
-    bool troubled = other->owed.refused || problems_with_sketches(other);
-    if (troubled && now_ms - out->full_round_ms >= (leaving ? LEAVING_RETRY_MS : RETRY_MS))
-        begin_round(other, 0);
-    else if (peer_latest_change(other) > out->offered)
-        begin_round(other, out->offered);
+    const backlog *owed = &other->owed;
+    bool troubled = owed->refused || owed->more_refused || problems_with_sketches(other);
+    bool retrying = troubled && now_ms - out->retry_ms >= (leaving ? LEAVING_RETRY_MS : RETRY_MS);
+    bool overdue = owed->more_refused && now_ms - out->full_round_ms >= FULL_RETRY_MS;
+    if (retrying && (overdue || backlog_has_lost_track(other)))
+        begin_round(other, 0, true);
+    else if (retrying || peer_latest_change(other) > out->offered)
+        begin_round(other, out->offered, retrying);
 }
 
 cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *error)
@@ -103,14 +165,16 @@ cs_status send_on_answer(peer *other, const peer_message *answer, cs_error *erro
     return CS_OK;
 }
 
-/* Packs the latest version of a part, unless it has gone since it was offered. */
-static void pack_part(peer *other, cs_span sketch, const cs_part_header *header)
+/* Packs the latest version of a part, unless it has gone since it was offered. True if that meant
+ * packing counters. */
+static bool pack_part(peer *other, cs_span sketch, const cs_part_header *header)
 {
     cs_buf *held = &other->out.held.frames;
     entry *named = registry_lookup(&other->self->all.sketches, sketch);
     cs_part *part = named ? cs_parts_find(&named->parts, header) : NULL;
     if (!part)
-        return;
+        return false;
+    bool costly = other->format == CS_FORMAT_1 || (part->has_counters && !cs_part_is_encoded(part));
     backlog_owe(other, named, part);
     size_t start = held->size;
     cs_blob *encoded = must(cs_parts_encode_as(&named->parts, part, other->format));
@@ -126,6 +190,7 @@ static void pack_part(peer *other, cs_span sketch, const cs_part_header *header)
         backlog_refuse(other, sketch);
         peer_put_problem(held, sketch, &error);
     }
+    return costly;
 }
 
 /* Packs the next few of the parts that are wanted. */
@@ -134,14 +199,15 @@ static void pack_piece(peer *other)
     send_state *out = &other->out;
     const cs_buf *piece = &out->held.frames;
     cs_reader wanted = {.rest = cs_span_skip(cs_buf_span(&out->wanted), out->wanted_done)};
-    for (size_t count = 0; wanted.rest.size > 0 && piece->size < PIECE_SIZE &&
-                           (count < PIECE_PARTS || piece->size == 0);
-         count++) {
+    for (size_t packings = 0; wanted.rest.size > 0 && piece->size < PIECE_SIZE &&
+                              (packings < PIECE_PACKINGS || piece->size == 0);) {
         cs_span sketch = cs_read_string(&wanted);
         cs_part_header header = cs_header_read(&wanted);
-        pack_part(other, sketch, &header);
+        packings += pack_part(other, sketch, &header);
     }
-    out->wanted_done = out->wanted.size - wanted.rest.size;
+    out->wanted_done = wanted.rest.size > 0 ? out->wanted.size - wanted.rest.size : 0;
+    if (wanted.rest.size == 0)
+        cs_buf_free(&out->wanted);
 }
 
 /* An offer of nothing. Frames are taken in order, so its answer follows every refusal. */
@@ -159,8 +225,7 @@ static void end_round(peer *other)
     send_state *out = &other->out;
     backlog_confirm(other);
     out->in_round = false;
-    out->wanted_done = 0;
-    cs_buf_free(&out->wanted);
+    cs_buf_free(&out->retries);
 }
 
 void send_pump(peer *other)
@@ -169,6 +234,8 @@ void send_pump(peer *other)
     if (!out->in_round || out->held.frames.size > 0 || connection_unsent(other->conn) > 0)
         return;
     pack_piece(other);
+    if (out->held.frames.size == 0 && out->unanswered < PIECE_NAMES && has_more_to_offer(out))
+        offer_piece(other);
     if (out->held.frames.size > 0 || out->held.frames.failed)
         held_release(&out->held, other->conn);
     else if (out->unanswered == 0 && out->to_confirm)
@@ -180,6 +247,8 @@ void send_pump(peer *other)
 void send_reset(peer *other)
 {
     held_drop(&other->out.held);
+    recency_end(&other->out.changed);
+    cs_buf_free(&other->out.retries);
     cs_buf_free(&other->out.wanted);
     other->out = (send_state){0};
 }

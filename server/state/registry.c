@@ -39,7 +39,7 @@ static void note_mark(entry *named)
 {
     registry *sketches = named->home;
     named->mark_us = named->parts.metadata.marks.reset_us;
-    named->marked_at = sketches->marked_at = sketches->changes;
+    recency_touch(named, MARK_CHANGE);
     if (named->cut_stream)
         positions_rewind(sketches->streams, named->mark_us + 1);
     named->cut_stream = false;
@@ -61,7 +61,8 @@ static void observe(cs_parts *parts, cs_event event, cs_part *part, const cs_bat
     journal_note(named, event, part, batch);
     if (event == CS_PART_EXPIRED)
         return; /* every node finds that out by itself */
-    named->changed_at = ++sketches->changes;
+    sketches->changes++;
+    recency_touch(named, ANY_CHANGE);
     if (part)
         part->changed_at = sketches->changes;
     if (part && event == CS_PART_DROPPED)
@@ -120,6 +121,7 @@ static void remove_entry(registry *sketches, entry *named)
     HASHMAP_REMOVE(sketches->entries, named);
     set_counted(named, false);
     set_due(named, 0);
+    recency_forget(named);
     footprint_forget(named);
     journal_free(named);
     cs_parts_free(&named->parts);

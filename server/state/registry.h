@@ -7,6 +7,7 @@
 #include "server/base/hashmap.h"
 #include "server/base/options.h"
 #include "server/state/positions.h"
+#include "server/state/recency.h"
 #include "server/store/store.h"
 
 #include <uv/tree.h>
@@ -17,16 +18,13 @@ enum {
     CONTACT_STEPS = 32
 };
 
-typedef struct registry registry;
-
 /* A name: a sketch, or only the marks of one. Hold it no longer than a turn of the loop. */
-typedef struct entry {
+struct entry {
     cs_parts parts;
 
     registry *home;
-    uint64_t changed_at; /* the registry's `changes` at its last change */
-    uint64_t marked_at;  /* likewise, of its marks */
-    uint64_t mark_us;    /* the latest mark as of then */
+    recency_place changed[RECENCY_KINDS];
+    uint64_t mark_us;    /* its latest mark as of its last change */
     uint64_t emptied_us; /* when it was last found without parts, or 0 */
     uint64_t due_us;     /* when the sweep has work for it, or 0 */
 
@@ -47,7 +45,7 @@ typedef struct entry {
     RB_ENTRY(entry) by_due;
     UT_hash_handle hh;
     char name[];
-} entry;
+};
 
 struct registry {
     const options *settings;
@@ -62,7 +60,7 @@ struct registry {
     RB_HEAD(due_tree, entry) dues;
     entry *unsaved;
     uint64_t changes;
-    uint64_t marked_at;    /* `changes` when a mark last moved */
+    recency_order orders[RECENCY_KINDS];
     uint64_t forgotten_us; /* the latest delete whose mark is no longer kept */
 
     size_t sketch_count;
