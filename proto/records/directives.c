@@ -30,8 +30,11 @@ static field_cursor fields_of(const directives_state *state, cs_span line)
 {
     if (state->zeek_separator)
         return (field_cursor){.rest = line, .separator = state->zeek_separator};
-    bool tabs = scan_for(line, '\t') < line.size;
-    return (field_cursor){.rest = tabs ? line : scan_trim(line), .separator = tabs ? '\t' : ' '};
+    if (scan_for(line, '\t') == line.size)
+        return (field_cursor){.rest = scan_trim(line), .separator = ' '};
+    while (line.data[line.size - 1] == ' ') /* a tab at the end would start an empty field */
+        line.size--;
+    return (field_cursor){.rest = line, .separator = '\t'};
 }
 
 static bool next_field(field_cursor *at, cs_span *field)

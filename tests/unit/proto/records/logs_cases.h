@@ -45,6 +45,7 @@ static const records_case logs_cases[] = {
     {"key=C-IP", BYTES(W3C "d t a u\r\n#Fields: c-ip s\r\nb 1\r\n#Fields: s\r\n1"),
      "3:a=1 5:b=1 !7 ", "among s"},
     {"key=cs(User-Agent)", BYTES(W3C "d\tt\ta\tx y\nd t a \"x y\""), "3:x y=1 4:x y=1 ", ""},
+    {"key=cs(User-Agent)", BYTES(W3C "d\tt\ta\tx y  \nd t a x "), "3:x y=1 4:x=1 ", ""},
     {"format=w3c&key=1", BYTES("a b\n"), "!1 ", "#Fields"},
     {"format=w3c", BYTES(W3C), "FAILED ", "--key NAME"},
     {"format=log&key=1", BYTES(W3C), "?1 1:#Software:=1 2:#Fields:=1 ", "--format w3c"},
