@@ -7,6 +7,8 @@
  */
 #include "common/sketch/sketch.h"
 
+#include <stdlib.h>
+
 /* Adds updates whose keys are all in `source`. */
 static void add_to_counters(cs_sketch *sketch, const cs_unaligned_u64 *ids,
                             const cs_unaligned_i64 *deltas, size_t count, cs_slice *source)
@@ -157,15 +159,38 @@ static cs_status apply_checked(cs_sketch *sketch, const void *context, cs_error 
     return status;
 }
 
-/* Whole counters take every update. Taking the head out of them for a large batch, and putting it
- * back, costs less than the hits that this spares them. */
+/* Adds S(v) of the head as it is, less that of the `count` members that it had. */
+static void add_head_changes(cs_sketch *sketch, const cs_member *had, size_t count)
+{
+    const cs_members *table = &sketch->head.members;
+    cs_scatter scatter = {.counters = sketch->counters};
+    size_t next = 1;
+    for (const cs_member *old = had; old < had + count; old++) {
+        bool stayed = next <= table->count && table->at[next].id == old->id;
+        int64_t change = cs_wrapping_sum(stayed ? table->at[next++].count : 0, -old->count);
+        if (change != 0)
+            cs_scatter_add(&scatter, old->id, change, 1);
+    }
+    for (; next <= table->count; next++)
+        cs_scatter_add(&scatter, table->at[next].id, table->at[next].count, 1);
+    cs_scatter_flush(&scatter);
+}
+
+/* Whole counters must take every update. In a large batch, a member's are summed first. */
 static cs_status apply_fitting(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
 {
-    if (!sketch->whole || batch->count < 16 * cs_params_head_size(&sketch->params))
+    size_t count = sketch->head.members.count;
+    bool pays = sketch->whole && count > 0 && batch->count >= CS_MAX(count, CS_BLOCK_KEYS);
+    cs_member *had = pays ? malloc(count * sizeof *had) : NULL;
+    if (!had)
         return apply_unchecked(sketch, batch, error);
-    cs_sketch_split(sketch);
+    memcpy(had, sketch->head.members.at + 1, count * sizeof *had);
+    sketch->whole = false;
     cs_status status = apply_unchecked(sketch, batch, error);
-    cs_sketch_join(sketch);
+    add_head_changes(sketch, had, count);
+    sketch->counters->bound = CS_MIN(sketch->counters->bound, sketch->bound);
+    sketch->whole = true;
+    free(had);
     return status;
 }
 
