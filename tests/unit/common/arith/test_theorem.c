@@ -2,7 +2,7 @@
  * The paper's theorems, with no sampling: a row is built from every cubic modulo 7 and 31, at every
  * width that they allow. At such small primes the terms in 1/p^2 are large enough to see, so a
  * split that is subtly off cannot pass. The same sums check the bounds for counts and inner
- * products that docs/accuracy.md adds.
+ * products that docs/accuracy.md adds, with heads and without.
  */
 #include "common/base/bytes.h"
 #include "tests/unit/unit.h"
@@ -18,6 +18,10 @@ enum {
 
 static const int64_t mixed[MAX_KEYS] = {9, -4, 7, 1, 0, 3, -8, 2, 5, 5, -1, 6, 1, 12, -2, 4};
 static const int64_t flat[MAX_KEYS] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+
+/* Heads of those two. Some counts are exact, and some too low or too high. */
+static const int64_t mixed_head[MAX_KEYS] = {9, 0, 6, 0, 0, 0, -9, 0, 0, 0, 0, 0, 0, 11};
+static const int64_t flat_head[MAX_KEYS] = {1, 0, 2, 1};
 
 static const struct setting {
     unsigned b;
@@ -43,6 +47,7 @@ typedef struct experiment {
     tally mixed_f2;
     tally flat_f2;
     tally product;
+    tally rest;  /* of the product, beyond that of the heads */
     tally count; /* of key 0 in `flat` */
 } experiment;
 
@@ -66,15 +71,20 @@ static void build_row(experiment *run, const uint32_t *hashes, uint32_t a0)
 {
     int64_t mixed_row[MAX_WIDTH] = {0};
     int64_t flat_row[MAX_WIDTH] = {0};
+    int64_t head_rows[2][MAX_WIDTH] = {{0}};
     for (uint32_t key = 0; key < run->key_count; key++) {
         uint32_t hash = hashes[key] + a0;
         cs_split split = run->splits[hash - (hash >= run->p) * run->p];
         mixed_row[split.bucket] += split.sign * mixed[key];
         flat_row[split.bucket] += split.sign * flat[key];
+        head_rows[0][split.bucket] += split.sign * mixed_head[key];
+        head_rows[1][split.bucket] += split.sign * flat_head[key];
     }
     record(&run->mixed_f2, dot(mixed_row, mixed_row, run->width));
     record(&run->flat_f2, dot(flat_row, flat_row, run->width));
-    record(&run->product, dot(mixed_row, flat_row, run->width));
+    int64_t product = dot(mixed_row, flat_row, run->width);
+    record(&run->product, product);
+    record(&run->rest, product - dot(head_rows[0], head_rows[1], run->width));
     record(&run->count, run->splits[a0].sign * flat_row[run->splits[a0].bucket]);
 }
 
@@ -89,6 +99,7 @@ static experiment run_all_polynomials(const struct setting *at)
         .mixed_f2.truth = dot(mixed, mixed, n),
         .flat_f2.truth = dot(flat, flat, n),
         .product.truth = dot(mixed, flat, n),
+        .rest.truth = dot(mixed, flat, n) - dot(mixed_head, flat_head, n),
         .count.truth = flat[0],
     };
     for (uint32_t hash = 0; hash < p; hash++)
@@ -118,6 +129,37 @@ static void assert_f2_theorem(const experiment *run, const tally *f2, int64_t f1
                         2 * (1 + rounding * rounding) * f2->truth * f2->truth / run->width);
 }
 
+/* V^2, R^2 and C of the manual, with each slack as small as it can be. */
+typedef struct norms {
+    int64_t head, tail, cross;
+} norms;
+
+static norms norms_of(const int64_t *counts, const int64_t *head, size_t n)
+{
+    norms sums = {0};
+    for (size_t i = 0; i < n; i++) {
+        sums.head += head[i] * head[i];
+        sums.tail += (counts[i] - head[i]) * (counts[i] - head[i]);
+        sums.cross += (int64_t)cs_magnitude(head[i] * (counts[i] - head[i]));
+    }
+    return sums;
+}
+
+/* The squared norm of the streams' outer product less the heads', which the formula must cover. */
+static double rest_norm(size_t n)
+{
+    int64_t norm = 0;
+    for (size_t i = 0; i < n * n; i++) {
+        int64_t entry = mixed[i / n] * flat[i % n] - mixed_head[i / n] * flat_head[i % n];
+        norm += entry * entry;
+    }
+    norms a = norms_of(mixed, mixed_head, n);
+    norms b = norms_of(flat, flat_head, n);
+    ck_assert_int_le(norm, a.head * b.tail + b.head * a.tail + a.tail * b.tail +
+                               2 * (a.cross * b.tail + b.cross * a.tail + a.cross * b.cross));
+    return (double)norm;
+}
+
 START_TEST(the_theorems_hold_over_all_polynomials)
 {
     experiment run = run_all_polynomials(&settings[_i]);
@@ -130,9 +172,10 @@ START_TEST(the_theorems_hold_over_all_polynomials)
     double triples = bias * (1 + rounding) / run.width;
     ck_assert_double_le(mean_squared_error(&run, &run.count),
                         (collision + triples) * run.flat_f2.truth);
+    double spread = 2 * collision + 4 * triples + bias * bias;
     ck_assert_double_le(mean_squared_error(&run, &run.product),
-                        (2 * collision + 4 * triples + bias * bias) * run.mixed_f2.truth *
-                            run.flat_f2.truth);
+                        spread * run.mixed_f2.truth * run.flat_f2.truth);
+    ck_assert_double_le(mean_squared_error(&run, &run.rest), spread * rest_norm(run.key_count));
 }
 END_TEST
 

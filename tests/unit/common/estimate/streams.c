@@ -42,12 +42,18 @@ void stream_free(stream *source)
     free(source->counts);
 }
 
+void stream_add(const stream *source, cs_sketch *sketch)
+{
+    if (cs_sketch_add_integers(sketch, source->keys, source->counts, source->size, NULL))
+        abort();
+}
+
 cs_sketch *stream_sketch(const stream *source, cs_params params)
 {
     cs_sketch *sketch;
-    if (cs_sketch_new(&params, &sketch, NULL) ||
-        cs_sketch_add_integers(sketch, source->keys, source->counts, source->size, NULL))
+    if (cs_sketch_new(&params, &sketch, NULL))
         abort();
+    stream_add(source, sketch);
     return sketch;
 }
 

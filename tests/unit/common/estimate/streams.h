@@ -25,6 +25,7 @@ typedef struct stream {
 stream stream_new(stream_shape shape, size_t size, uint64_t variant);
 void stream_free(stream *source);
 
+void stream_add(const stream *source, cs_sketch *sketch);
 cs_sketch *stream_sketch(const stream *source, cs_params params);
 
 /* The sum of the counts to the power m. */

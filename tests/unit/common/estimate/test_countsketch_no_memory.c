@@ -6,9 +6,11 @@
 
 #include <countsketch_mersenne.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 enum {
     KEYS = 40,
+    MANY_KEYS = 300,
     HEAVY_COUNT = 1000
 };
 
@@ -101,6 +103,51 @@ static void use_sketches(void *unused)
     cs_sketch_free(other);
 }
 
+static void query_with_heads(const cs_sketch *a, const cs_sketch *b)
+{
+    cs_skew skew;
+    cs_answer count;
+    cs_key_answer top[1];
+    cs_ranking ranking;
+    cs_contrast contrast;
+    if (succeeded(cs_sketch_f2_v2(a, 0.99, &skew, &error)))
+        ck_assert_double_eq(skew.total.estimate, 2 * MANY_KEYS + 2 * HEAVY_COUNT);
+    if (succeeded(cs_sketch_count_v2(a, "0", 1, 0.99, &count, &error)))
+        ck_assert(count.value.low <= 2 * HEAVY_COUNT + 2 &&
+                  count.value.high >= 2 * HEAVY_COUNT + 2);
+    if (succeeded(cs_sketch_top_v2(a, 0.99, top, 1, &ranking, &error)) && !failing_alloc_struck())
+        ck_assert(ranking.count == 1 && cs_span_is((cs_span){top[0].key, top[0].key_size}, "0"));
+    if (succeeded(cs_sketch_compare_v2(a, b, 0.99, &contrast, &error)))
+        ck_assert_double_eq(contrast.distance.value.low, 0);
+}
+
+/* More keys than the head holds, in batches large enough to be summed first. */
+static void save_and_load(void *unused)
+{
+    (void)unused;
+    uint64_t keys[MANY_KEYS];
+    int64_t deltas[MANY_KEYS];
+    for (size_t i = 0; i < MANY_KEYS; i++) {
+        keys[i] = i;
+        deltas[i] = i == 0 ? HEAVY_COUNT + 1 : 1;
+    }
+    cs_sketch *sketch = try_new(512);
+    cs_sketch *loaded = NULL;
+    void *bytes = NULL;
+    size_t size;
+    if (sketch && succeeded(cs_sketch_add_integers(sketch, keys, deltas, MANY_KEYS, &error)) &&
+        succeeded(cs_sketch_add_integers(sketch, keys, deltas, MANY_KEYS, &error)) &&
+        succeeded(cs_sketch_save(sketch, &bytes, &size, &error)) &&
+        succeeded(cs_sketch_load(bytes, size, &loaded, &error))) {
+        ck_assert_mem_eq(cs_sketch_counters(loaded), cs_sketch_counters(sketch),
+                         sizeof(int64_t) * 512 * cs_sketch_params(sketch).depth);
+        query_with_heads(loaded, sketch);
+    }
+    free(bytes);
+    cs_sketch_free(loaded);
+    cs_sketch_free(sketch);
+}
+
 static void use_a_large_sketch(void *unused)
 {
     (void)unused;
@@ -116,7 +163,8 @@ static void use_a_divisor(void *unused)
     cs_divisor_free(divisor);
 }
 
-static void (*const scenarios[])(void *) = {use_sketches, use_a_large_sketch, use_a_divisor};
+static void (*const scenarios[])(void *) = {use_sketches, save_and_load, use_a_large_sketch,
+                                            use_a_divisor};
 
 START_TEST(every_allocation_may_fail)
 {

@@ -98,6 +98,83 @@ START_TEST(intervals_hold_the_truth_as_often_as_they_say)
 }
 END_TEST
 
+/* A light stream and a heavy one, and their sum. Keys that are admitted in the second have slack.
+ */
+static void split_stream(stream_shape shape, uint64_t variant, stream halves[2], stream *whole)
+{
+    *whole = stream_new(shape, KEYS, variant);
+    halves[0] = stream_new(shape, KEYS, variant);
+    halves[1] = stream_new(shape, KEYS, variant + 2);
+    for (size_t i = 0; i < KEYS; i++) {
+        halves[0].counts[i] = halves[0].counts[i] / 200 + (int64_t)(i % 2);
+        whole->counts[i] = halves[0].counts[i] + halves[1].counts[i];
+    }
+}
+
+static void answer_all(stream halves[2][2], struct trial at, cs_answer *answers)
+{
+    char key[24];
+    size_t key_size = (size_t)snprintf(key, sizeof key, "%" PRIu64, halves[0][0].keys[KEYS - 1]);
+    cs_sketch *sketches[2];
+    for (size_t side = 0; side < 2; side++) {
+        sketches[side] = stream_sketch(&halves[side][0], at.params);
+        stream_add(&halves[side][1], sketches[side]);
+    }
+    cs_skew skew;
+    cs_contrast contrast;
+    if (cs_sketch_f2_v2(sketches[0], at.confidence, &skew, NULL) ||
+        cs_sketch_count_v2(sketches[0], key, key_size, at.confidence, &answers[COUNT], NULL) ||
+        cs_sketch_compare_v2(sketches[0], sketches[1], at.confidence, &contrast, NULL))
+        ck_abort_msg("a query failed");
+    answers[F2] = skew.f2;
+    answers[INNER_PRODUCT] = contrast.inner_product;
+    answers[DISTANCE] = contrast.distance;
+    answers[COSINE] = contrast.cosine;
+    cs_sketch_free(sketches[0]);
+    cs_sketch_free(sketches[1]);
+}
+
+/* The key asked for is the lightest, since a heavy one's count would be exact. */
+START_TEST(intervals_with_a_head_hold_as_often)
+{
+    stream_shape shape = _i % STREAM_SHAPES;
+    struct trial at = trials[_i < STREAM_SHAPES ? 0 : 2];
+    at.params.top = 10;
+    stream halves[2][2];
+    stream wholes[2];
+    split_stream(shape, 1, halves[0], &wholes[0]);
+    split_stream(shape, 2, halves[1], &wholes[1]);
+    double truths[INTERVALS];
+    find_truths(&wholes[0], &wholes[1], truths);
+    truths[COUNT] = (double)wholes[0].counts[KEYS - 1];
+
+    int hits[INTERVALS] = {0};
+    int probable[INTERVALS] = {0};
+    for (at.params.seed = 0; at.params.seed < SEEDS; at.params.seed++) {
+        cs_answer answers[INTERVALS];
+        answer_all(halves, at, answers);
+        for (int i = 0; i < INTERVALS; i++) {
+            bool held = holds(&answers[i].value, truths[i]);
+            if (!held && answers[i].bound != CS_PROBABLE)
+                ck_abort_msg("a certain bound on %s missed", interval_names[i]);
+            hits[i] += held;
+            probable[i] += answers[i].bound == CS_PROBABLE;
+        }
+    }
+    for (int i = 0; i < INTERVALS; i++) {
+        printf("%s with a head, confidence %g: %s held %d of %d, and was probable in %d\n",
+               stream_names[shape], at.confidence, interval_names[i], hits[i], SEEDS, probable[i]);
+        ck_assert_double_ge(hits[i], at.confidence * SEEDS);
+    }
+    ck_assert_int_eq(probable[F2], SEEDS);
+    for (size_t side = 0; side < 2; side++) {
+        stream_free(&halves[side][0]);
+        stream_free(&halves[side][1]);
+        stream_free(&wholes[side]);
+    }
+}
+END_TEST
+
 /* Each row of each seed is one sample. */
 static void sample_errors(const stream *source, cs_params params, double *mean, double *mean_square)
 {
@@ -148,5 +225,6 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, intervals_hold_the_truth_as_often_as_they_say, 0,
                         CS_COUNT_OF(trials) * STREAM_SHAPES);
+    tcase_add_loop_test(tests, intervals_with_a_head_hold_as_often, 0, 2 * STREAM_SHAPES);
     tcase_add_loop_test(tests, f2_has_the_mean_and_variance_of_the_theorem, 0, STREAM_SHAPES);
 }

@@ -84,6 +84,41 @@ START_TEST(kernels_agree_at_every_length_around_the_edges)
     }
 }
 
+/* Narrow counters wrap, so each kernel is held to the model modulo their range. */
+START_TEST(kernels_agree_on_narrow_counters)
+{
+    enum {
+        CELLS = 3 * 50
+    };
+    cs_hash hash;
+    cs_hash_init(&hash, &(cs_params){50, 3, 1, fields[_i % 2], 0});
+    cs_counter_type type = _i < 2 ? CS_INT16 : CS_INT32;
+    for (uint64_t count = 1, state = 0; count <= CS_BLOCK_KEYS; count += count < 20 ? 1 : 59) {
+        uint64_t ids[CS_BLOCK_KEYS];
+        int64_t deltas[CS_BLOCK_KEYS];
+        __int128 expected[CELLS] = {0};
+        fill_block(ids, count, &state);
+        for (size_t i = 0; i < count; i++) {
+            deltas[i] = (int16_t)cs_splitmix64(&state);
+            model_add(&hash, expected, ids[i], deltas[i] + 1);
+        }
+        for (size_t k = 0; tested_kernel(k); k++) {
+            cs_plan plan;
+            cs_plan_init(&plan, tested_kernel(k), &hash);
+            void *counters = calloc(CELLS, cs_counter_size(type));
+            cs_block block = {.count = count, .ids = ids, .counter_type = type};
+            plan.kernel->add(&hash, plan.sums, &block, counters);
+            block.deltas = deltas;
+            plan.kernel->add(&hash, plan.sums, &block, counters);
+            for (size_t i = 0; i < CELLS; i++)
+                if (type == CS_INT16 ? ((int16_t *)counters)[i] != (int16_t)expected[i]
+                                     : ((int32_t *)counters)[i] != (int32_t)expected[i])
+                    ck_abort_msg("%s is wrong for %lu keys", plan.kernel->name, count);
+            free(counters);
+        }
+    }
+}
+
 /* At the greatest widths a quarter of the keys are in doubt, so a loose error bound would show. */
 START_TEST(kernels_agree_at_great_widths_in_every_rounding_mode)
 {
@@ -184,6 +219,7 @@ START_TEST(a_forced_kernel_is_used_or_else_reported)
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, kernels_agree_at_every_length_around_the_edges, 0, 2);
+    tcase_add_loop_test(tests, kernels_agree_on_narrow_counters, 0, 4);
     tcase_add_loop_test(tests, kernels_agree_at_great_widths_in_every_rounding_mode, 0, 2);
     tcase_add_loop_test(tests, kernels_agree_on_either_side_of_a_boundary, 0, 2);
     tcase_add_loop_test(tests, kernels_agree_on_extreme_coefficients, 0, 2);
