@@ -2,9 +2,9 @@
 #include "client/cli/files.h"
 #include "client/cli/query.h"
 #include "client/cli/terminal.h"
+#include "client/replies.h"
 #include "common/base/text.h"
-
-#include <inttypes.h>
+#include "proto/answers/answers.h"
 
 cs_status run_export(invocation *call, cs_error *error)
 {
@@ -14,41 +14,166 @@ cs_status run_export(invocation *call, cs_error *error)
     return status == CS_OK ? blame_call(call, file_write(call->operands[1], file, error)) : status;
 }
 
-static cs_status print_merged(json_value answer, cs_error *error)
+enum {
+    PIECE_SIZE = 8 << 20 /* which a daemon merges without keeping its other clients long */
+};
+
+static cs_merged read_merged(json_value answer)
 {
-    (void)error;
     uint64_t merged = 0;
     uint64_t skipped = 0;
     uint64_t expired = 0;
     json_to_u64(json_get(answer, "merged"), &merged);
     json_to_u64(json_get(answer, "skipped"), &skipped);
     json_to_u64(json_get(answer, "expired"), &expired);
-    printf("%" PRIu64 " part%s merged, %" PRIu64 " skipped", merged, plural(merged), skipped);
-    if (expired > 0)
-        printf(", %" PRIu64 " older than the window", expired);
+    return (cs_merged){.taken = merged, .held = skipped, .expired = expired};
+}
+
+static cs_status print_merged(json_value answer, cs_error *error)
+{
+    (void)error;
+    cs_merged parts = read_merged(answer);
+    printf("%zu part%s merged, %zu skipped", parts.taken, plural(parts.taken), parts.held);
+    if (parts.expired > 0)
+        printf(", %zu older than the window", parts.expired);
     putchar('\n');
     return CS_OK;
+}
+
+/* One file on its way to the daemon. */
+typedef struct upload {
+    invocation *call;
+    cs_span parameters;
+    cs_span reply;    /* the last */
+    cs_merged merged; /* by all pieces so far */
+} upload;
+
+static cs_status post(upload *job, cs_span file, cs_error *error)
+{
+    const api_call request = {.method = "POST",
+                              .sketch = job->call->operands[0],
+                              .action = "/merge",
+                              .parameters = job->parameters,
+                              .content_type = "application/octet-stream",
+                              .body = file};
+    return daemon_request(job->call, &request, &job->reply, error);
+}
+
+static cs_status post_piece(upload *job, const cs_file *piece, cs_error *error)
+{
+    cs_buf bytes = {0};
+    json_value answer;
+    cs_status status = cs_file_put_again(&bytes, piece, error);
+    if (status == CS_OK)
+        status = post(job, cs_buf_span(&bytes), error);
+    cs_buf_free(&bytes);
+    if (status == CS_OK)
+        status = reply_parse(job->reply, &answer, error);
+    if (status != CS_OK)
+        return status;
+    cs_merged parts = read_merged(answer);
+    job->merged.taken += parts.taken;
+    job->merged.held += parts.held;
+    job->merged.expired += parts.expired;
+    return CS_OK;
+}
+
+/* The parts from `first` on that fit in so many bytes, but at least one. */
+static cs_file piece_of(const cs_file *file, size_t first, size_t size)
+{
+    cs_file piece = {file->shape, file->time_ms, file->encodings + first, 1};
+    for (size_t sum = piece.encodings[0].bytes.size; first + piece.count < file->count;
+         piece.count++) {
+        sum += piece.encodings[piece.count].bytes.size;
+        if (sum > size)
+            break;
+    }
+    return piece;
+}
+
+/* A part that is merged twice counts once, so a failure between two pieces does no harm. */
+static cs_status post_pieces(upload *job, const cs_file *file, cs_error *error)
+{
+    size_t size = PIECE_SIZE;
+    for (size_t done = 0; done < file->count;) {
+        cs_file piece = piece_of(file, done, size);
+        cs_status status = post_piece(job, &piece, error);
+        if (status == CS_OK)
+            done += piece.count;
+        else if (status == CS_TOO_LARGE && piece.count > 1)
+            size /= 2;
+        else if (done > 0)
+            return cs_fail(error, status,
+                           "%zu of %zu parts are in, and merging it again is safe: %s", done,
+                           file->count, error->message);
+        else
+            return status;
+    }
+    return CS_OK;
+}
+
+/* A weighted merge would count twice, so it stays one request: of the sum, which is all it uses. */
+static cs_status post_sum(upload *job, const cs_file *file, cs_error *error)
+{
+    cs_sketch *sum = NULL;
+    cs_status status = cs_file_sum(file, &file->shape.params, &sum, error);
+    cs_part_header header = file->encodings[0].header;
+    for (size_t i = 1; i < file->count; i++)
+        header.updates += file->encodings[i].header.updates;
+    cs_blob *blob = status == CS_OK ? cs_encode(&header, sum, CS_FORMAT_2) : NULL;
+    if (blob) {
+        cs_encoded encoded = cs_encoded_of(blob, sum->bound);
+        status = post_piece(job, &(cs_file){file->shape, file->time_ms, &encoded, 1}, error);
+        job->merged.taken = file->count;
+    } else if (status == CS_OK) {
+        status = cs_fail_memory(error);
+    }
+    cs_blob_release(blob);
+    cs_sketch_free(sum);
+    return status;
+}
+
+/* For a file that one request cannot hold. `answer` gets what that request would have. */
+static cs_status post_large(upload *job, cs_span bytes, cs_buf *answer, cs_error *error)
+{
+    cs_file file;
+    cs_status status = cs_file_read(bytes, &file, error);
+    if (status != CS_OK)
+        return status;
+    if (file.count < 2)
+        status = CS_TOO_LARGE;
+    else
+        status = (has_option(job->call, OPT_WEIGHT) ? post_sum : post_pieces)(job, &file, error);
+    if (status == CS_OK) {
+        answer_merged(&job->merged, &file.shape, answer);
+        job->reply = cs_buf_span(answer);
+    }
+    cs_file_free(&file);
+    return answer->failed ? cs_fail_memory(error) : status;
 }
 
 static cs_status merge_file(invocation *call, const char *path, cs_span parameters, cs_error *error)
 {
     cs_buf file = {0};
-    cs_span reply;
+    cs_buf answer = {0};
+    upload job = {call, .parameters = parameters};
     cs_status status = file_read(path, UINT32_MAX, &file, error);
-    const api_call request = {.method = "POST",
-                              .sketch = call->operands[0],
-                              .action = "/merge",
-                              .parameters = parameters,
-                              .content_type = "application/octet-stream",
-                              .body = cs_buf_span(&file)};
-    if (status == CS_OK && (status = daemon_request(call, &request, &reply, error)) != CS_OK)
-        cs_error_set(error, status, "%s: %s", input_name(path), error->message);
+    if (status != CS_OK) {
+        cs_buf_free(&file);
+        return status;
+    }
+    status = post(&job, cs_buf_span(&file), error);
+    if (status == CS_TOO_LARGE)
+        status = post_large(&job, cs_buf_span(&file), &answer, error);
     cs_buf_free(&file);
     if (status != CS_OK)
-        return status;
-    if (!has_option(call, OPT_JSON))
+        cs_error_set(error, status, "%s: %s", input_name(path), error->message);
+    else if (!has_option(call, OPT_JSON))
         printf("%s: ", CS_SHOW(cs_span_of(input_name(path))));
-    return print_reply(call, reply, print_merged, error);
+    if (status == CS_OK)
+        status = print_reply(call, job.reply, print_merged, error);
+    cs_buf_free(&answer);
+    return status;
 }
 
 cs_status run_merge(invocation *call, cs_error *error)

@@ -13,7 +13,8 @@ enum {
     SIZE_OFFSET = sizeof magic + sizeof(uint32_t),
     HEAD_SIZE = SIZE_OFFSET + sizeof(uint64_t),
     CHECKSUM_SIZE = sizeof(uint64_t),
-    SMALLEST_PART_SIZE = 69
+    SMALLEST_PART_SIZE = 69,
+    HASHED_PER_STEP = 1 << 20
 };
 
 static size_t begin_file(cs_buf *out, cs_format format, const cs_shape *shape, uint64_t now_ms,
@@ -29,33 +30,142 @@ static size_t begin_file(cs_buf *out, cs_format format, const cs_shape *shape, u
     return start;
 }
 
+static void put_part(cs_buf *out, cs_span encoding)
+{
+    cs_buf_put_u64(out, encoding.size);
+    cs_buf_put(out, encoding.data, encoding.size);
+}
+
 /* Takes over a share of the blob, which is NULL if memory ran out. */
-static void put_part(cs_buf *out, cs_blob *encoded)
+static void put_made_part(cs_buf *out, cs_blob *encoded)
 {
     out->failed |= !encoded;
-    if (encoded) {
-        cs_buf_put_u64(out, encoded->size);
-        cs_buf_put(out, encoded->data, encoded->size);
-    }
+    if (encoded)
+        put_part(out, cs_blob_span(encoded));
     cs_blob_release(encoded);
+}
+
+static void set_size(cs_buf *out, size_t start)
+{
+    uint64_t size = out->size - start + CHECKSUM_SIZE;
+    memcpy(out->data + start + SIZE_OFFSET, &size, sizeof size);
 }
 
 static cs_status end_file(cs_buf *out, size_t start, cs_error *error)
 {
     if (!out->failed) {
-        uint64_t size = out->size - start + CHECKSUM_SIZE;
-        memcpy(out->data + start + SIZE_OFFSET, &size, sizeof size);
+        set_size(out, start);
         cs_buf_put_u64(out, XXH3_64bits(out->data + start, out->size - start));
     }
     return out->failed ? cs_fail_memory(error) : CS_OK;
 }
 
+/* The checksum covers the size, which in format 1 is known only at the end. So it comes second. */
+struct cs_file_writer {
+    cs_shape shape;
+    uint64_t now_ms;
+    cs_format format;
+    XXH3_state_t *hash;
+    size_t part_bytes;
+    size_t start;
+    size_t hashed;
+    uint32_t count;
+    uint32_t written;
+    struct held_part {
+        cs_blob *blob;
+        uint64_t bound;
+    } parts[];
+};
+
+cs_file_writer *cs_file_begin(cs_parts *parts, uint64_t now_ms, cs_format format)
+{
+    cs_file_writer *writer = malloc(sizeof *writer + parts->sums.parts * sizeof *writer->parts);
+    if (!writer)
+        return NULL;
+    *writer = (cs_file_writer){parts->metadata.shape, now_ms, format, .hash = XXH3_createState()};
+    for (cs_walk walk = {0}; cs_parts_next(parts, &walk);) {
+        cs_blob *blob = cs_parts_encode_as(parts, walk.part, CS_FORMAT_2);
+        if (!blob)
+            break;
+        writer->parts[writer->count++] = (struct held_part){blob, walk.part->bound};
+        writer->part_bytes += blob->size;
+    }
+    if (writer->count == parts->sums.parts && XXH3_64bits_reset(writer->hash) == XXH_OK)
+        return writer;
+    cs_file_writer_free(writer);
+    return NULL;
+}
+
+size_t cs_file_part_bytes(const cs_file_writer *writer)
+{
+    return writer->part_bytes;
+}
+
+static void write_part(cs_file_writer *writer, cs_buf *out)
+{
+    const struct held_part *part = &writer->parts[writer->written++];
+    const cs_params *params = &writer->shape.params;
+    cs_blob *blob = part->blob;
+    if (writer->format != CS_FORMAT_2) {
+        cs_encoded encoded = cs_encoded_of(part->blob, part->bound);
+        blob = NULL;
+        cs_encoded_convert(&encoded, &encoded.header, params, params, writer->format, &blob, NULL);
+        cs_blob_release(part->blob);
+    }
+    put_made_part(out, blob);
+}
+
+/* False at the end. */
+static bool hash_some(cs_file_writer *writer, cs_buf *out)
+{
+    if (writer->hashed == 0)
+        set_size(out, writer->start);
+    cs_span rest = cs_span_skip(cs_buf_span(out), writer->start + writer->hashed);
+    size_t size = CS_MIN(rest.size, HASHED_PER_STEP);
+    XXH3_64bits_update(writer->hash, rest.data, size);
+    writer->hashed += size;
+    if (size == rest.size)
+        cs_buf_put_u64(out, XXH3_64bits_digest(writer->hash));
+    return size < rest.size;
+}
+
+bool cs_file_extend(cs_file_writer *writer, cs_buf *out)
+{
+    if (writer->written == 0)
+        writer->start =
+            begin_file(out, writer->format, &writer->shape, writer->now_ms, writer->count);
+    if (writer->written < writer->count)
+        write_part(writer, out);
+    return !out->failed && (writer->written < writer->count || hash_some(writer, out));
+}
+
+void cs_file_writer_free(cs_file_writer *writer)
+{
+    if (!writer)
+        return;
+    for (size_t i = writer->written; i < writer->count; i++)
+        cs_blob_release(writer->parts[i].blob);
+    XXH3_freeState(writer->hash);
+    free(writer);
+}
+
 cs_status cs_file_put(cs_buf *out, cs_parts *parts, uint64_t now_ms, cs_format format,
                       cs_error *error)
 {
-    size_t start = begin_file(out, format, &parts->metadata.shape, now_ms, parts->sums.parts);
-    for (cs_walk walk = {0}; !out->failed && cs_parts_next(parts, &walk);)
-        put_part(out, cs_parts_encode_as(parts, walk.part, format));
+    cs_file_writer *writer = cs_file_begin(parts, now_ms, format);
+    out->failed |= !writer;
+    while (writer && cs_file_extend(writer, out))
+        continue;
+    cs_file_writer_free(writer);
+    return out->failed ? cs_fail_memory(error) : CS_OK;
+}
+
+cs_status cs_file_put_again(cs_buf *out, const cs_file *file, cs_error *error)
+{
+    size_t start = begin_file(out, file->encodings[0].format, &file->shape, file->time_ms,
+                              (uint32_t)file->count);
+    for (size_t i = 0; i < file->count; i++)
+        put_part(out, file->encodings[i].bytes);
     return end_file(out, start, error);
 }
 
@@ -69,7 +179,7 @@ cs_status cs_sketch_save(const cs_sketch *sketch, void **bytes, size_t *size, cs
     cs_header_advance(&header, 1, random[3]);
     cs_buf out = {0};
     begin_file(&out, CS_FORMAT_2, &(cs_shape){.params = sketch->params}, 0, 1);
-    put_part(&out, cs_encode(&header, sketch, CS_FORMAT_2));
+    put_made_part(&out, cs_encode(&header, sketch, CS_FORMAT_2));
     cs_status status = end_file(&out, 0, error);
     if (status != CS_OK) {
         cs_buf_free(&out);

@@ -8,7 +8,7 @@
 #ifndef PROTO_ANSWERS_ANSWERS_H
 #define PROTO_ANSWERS_ANSWERS_H
 
-#include "common/replica/parts.h"
+#include "common/replica/merge.h"
 
 /* A sketch that exists, rid of the slots that have expired by `now_ms`. */
 typedef struct answer_subject {
@@ -45,10 +45,8 @@ answer_function answer_counters; /* a period */
 cs_status answer_compare(const answer_subject *a, const answer_subject *b, cs_span parameters,
                          size_t max_memory, cs_buf *out, cs_error *error);
 
-/* {"sketches": [descriptions]}, in the order given. Unless `next` is NULL it adds "next": that
- * name, or null if it is empty. */
-cs_status answer_list(const answer_subject *subjects, size_t count, const char *next, cs_buf *out,
-                      cs_error *error);
+/* What became of the parts of a file of this shape. Fails `out` if memory runs out. */
+void answer_merged(const cs_merged *merged, const cs_shape *shape, cs_buf *out);
 
 /* {"error": {"code", "message"}}. Fails `out` if memory runs out. */
 void answer_error(const cs_error *refusal, cs_buf *out);

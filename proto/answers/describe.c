@@ -51,19 +51,15 @@ cs_status answer_describe(const answer_subject *subject, cs_span parameters, siz
     return document_end(&doc, out, error);
 }
 
-cs_status answer_list(const answer_subject *subjects, size_t count, const char *next, cs_buf *out,
-                      cs_error *error)
+void answer_merged(const cs_merged *merged, const cs_shape *shape, cs_buf *out)
 {
     document doc;
     branch root = document_begin(&doc);
-    branch list = branch_array(root, "sketches");
-    for (size_t i = 0; i < count; i++)
-        put_description(branch_object(list, NULL), &subjects[i]);
-    if (next && *next)
-        branch_text(root, "next", cs_span_of(next));
-    else if (next)
-        branch_null(root, "next");
-    return document_end(&doc, out, error);
+    branch_u64(root, "merged", merged->taken);
+    branch_u64(root, "skipped", merged->held);
+    if (shape->window_ms)
+        branch_u64(root, "expired", merged->expired);
+    document_end(&doc, out, NULL);
 }
 
 enum member {

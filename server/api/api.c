@@ -57,8 +57,11 @@ static const uint16_t http_statuses[] = {
 
 static void drop_sequel(api_reply *reply)
 {
-    if (reply->sequel)
-        reply->sequel->free(reply->sequel);
+    api_sequel *sequel = reply->sequel;
+    if (sequel && sequel->share > 0)
+        budget_hold(sequel->buffers, &sequel->share, 0, NULL);
+    if (sequel)
+        sequel->free(sequel);
     reply->sequel = NULL;
 }
 
@@ -68,20 +71,34 @@ void api_reply_free(api_reply *reply)
     cs_buf_free(&reply->body);
 }
 
+static bool keep_for_next_turn(api_sequel *sequel, size_t size)
+{
+    if (!sequel->buffers || budget_hold(sequel->buffers, &sequel->share, size, NULL) == CS_OK)
+        return true;
+    cs_error_set(&sequel->failure, CS_LIMIT,
+                 "there is no room for a reply of over %zu bytes (--max-buffered)", size);
+    return false;
+}
+
 bool api_proceed(api_reply *reply)
 {
-    if (!reply->sequel)
+    api_sequel *sequel = reply->sequel;
+    if (!sequel)
         return false;
     uint64_t until_us = clock_steady_us() + TURN_US;
-    while (reply->sequel->extend(reply->sequel, &reply->body))
-        if (clock_steady_us() >= until_us)
-            return true;
+    bool more;
+    do
+        more = sequel->extend(sequel, &reply->body) && !reply->body.failed;
+    while (more && clock_steady_us() < until_us);
+    if (more && keep_for_next_turn(sequel, reply->body.size))
+        return true;
+
+    cs_error error = sequel->failure;
     drop_sequel(reply);
-    if (reply->body.failed) {
-        cs_error error;
+    if (reply->body.failed)
         (void)cs_fail_memory(&error);
+    if (error.status != CS_OK)
         api_refuse(reply, &error);
-    }
     return false;
 }
 

@@ -9,6 +9,9 @@
 typedef struct api_sequel {
     bool (*extend)(struct api_sequel *self, cs_buf *body); /* one short step; false at the end */
     void (*free)(struct api_sequel *self);
+    cs_error failure; /* a last step may set it */
+    budget *buffers;  /* optional: what the body counts against between turns */
+    size_t share;
 } api_sequel;
 
 typedef struct api_reply {

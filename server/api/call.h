@@ -24,7 +24,8 @@ typedef struct call {
 /* Writes the reply, or fails. One that changes something fails only with nothing changed. */
 typedef cs_status handler(call *c);
 
-/* queries.c */
+/* queries.c and list.c */
+answer_subject subject_of(entry *named, uint64_t now_us, bool v2);
 cs_status handle_answer(call *c, answer_function *answer);
 handler handle_list;
 handler handle_counters;

@@ -82,6 +82,8 @@ static void expose_limits(exposition *page, const call *c)
     const registry *sketches = call_sketches(c);
     expose_single(page, "memory_bytes", "Memory that sketches hold against --max-memory.",
                   sketches->reservation);
+    expose_single(page, "memory_used_bytes", "Memory that sketches use now, with their caches.",
+                  sketches->memory);
     expose_single(page, "memory_limit_bytes", "The value of --max-memory.",
                   c->self->settings->max_memory);
     expose_single(page, "buffered_bytes", "Input and replies held against --max-buffered.",

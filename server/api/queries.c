@@ -18,16 +18,11 @@ static size_t room_for_scratch(const call *c)
     return CS_MAX(footprint_spare(call_sketches(c)), room_for_reply(c));
 }
 
-static answer_subject subject_of(const call *c, entry *named)
+answer_subject subject_of(entry *named, uint64_t now_us, bool v2)
 {
-    cs_usage usage = cs_parts_usage(&named->parts);
-    footprint_count(named);
-    return (answer_subject){cs_span_of(named->name),
-                            &named->parts,
-                            c->now_us / 1000,
-                            c->v2,
-                            named->memory - usage.memory,
-                            named->reservation - usage.reservation};
+    footprint extra = footprint_beside_parts(named);
+    return (answer_subject){cs_span_of(named->name), &named->parts, now_us / 1000, v2, extra.memory,
+                            extra.reservation};
 }
 
 /* An answer leaves its view behind, and may have opened parts. */
@@ -41,7 +36,7 @@ static cs_status find_subject(const call *c, cs_span name, answer_subject *subje
     entry *named = NULL;
     cs_status status = registry_find(call_sketches(c), name, c->now_us, &named, c->error);
     if (status == CS_OK)
-        *subject = subject_of(c, named);
+        *subject = subject_of(named, c->now_us, c->v2);
     return status;
 }
 
@@ -74,64 +69,6 @@ cs_status handle_counters(call *c)
     return blame(c, ask(c, answer_counters, room_for_reply(c)), "--max-buffered");
 }
 
-enum {
-    PAGE_SIZE = 1000
-};
-
-typedef struct page {
-    cs_span prefix;
-    cs_span after;
-    int64_t limit;
-} page;
-
-static bool has_prefix(const entry *named, cs_span prefix)
-{
-    return named && strlen(named->name) >= prefix.size &&
-           memcmp(named->name, prefix.data, prefix.size) == 0;
-}
-
-static entry *first_of(registry *sketches, const page *asked)
-{
-    entry *by_prefix = registry_first(sketches, asked->prefix);
-    entry *next = registry_first(sketches, asked->after);
-    if (next && cs_span_is(asked->after, next->name))
-        next = registry_next(next);
-    return next && by_prefix && strcmp(next->name, by_prefix->name) < 0 ? by_prefix : next;
-}
-
-static cs_status put_page(call *c, const page *asked)
-{
-    size_t most = CS_MIN((uint64_t)asked->limit, call_sketches(c)->sketch_count);
-    answer_subject *subjects = must_alloc((most + 1) * sizeof *subjects);
-    size_t count = 0;
-    entry *named = first_of(call_sketches(c), asked);
-    for (; count < most && has_prefix(named, asked->prefix); named = registry_next(named)) {
-        cs_parts_expire(&named->parts, c->now_us / 1000);
-        subjects[count++] = subject_of(c, named);
-    }
-    const char *next =
-        count > 0 && has_prefix(named, asked->prefix) ? subjects[count - 1].name.data : "";
-    cs_status status = answer_list(subjects, count, c->v2 ? next : NULL, &c->reply->body, c->error);
-    free(subjects);
-    return status;
-}
-
-cs_status handle_list(call *c)
-{
-    page asked = {cs_span_of(""), cs_span_of(""), c->v2 ? PAGE_SIZE : INT64_MAX};
-    query parameters = query_parse(c->parameters, c->error);
-    if (c->v2) {
-        query_text(&parameters, "prefix", &asked.prefix);
-        query_text(&parameters, "after", &asked.after);
-        query_integer(&parameters, "limit", 1, PAGE_SIZE, &asked.limit);
-    }
-    cs_status status = query_check(&parameters);
-    if (status == CS_OK)
-        status = put_page(c, &asked);
-    query_free(&parameters);
-    return status;
-}
-
 static cs_status find_side(const call *c, query *asked, const char *side, answer_subject *subject)
 {
     cs_span name = {0};
@@ -157,26 +94,42 @@ cs_status handle_compare(call *c)
     return blame(c, status, "--max-memory");
 }
 
-static cs_status check_file_size(const call *c, size_t size)
+/* A file of the parts as they were when it was asked for. */
+typedef struct export
 {
-    if (size <= room_for_reply(c))
-        return CS_OK;
-    return cs_fail(c->error, CS_LIMIT,
-                   "the file needs %zu bytes of memory, and the limits leave %zu (--max-buffered)",
-                   size, room_for_reply(c));
+    api_sequel base;
+    cs_file_writer *writer;
+    const committer *commits;
+    uint64_t failures; /* of commits, before that */
+}
+export;
+
+static bool extend_export(api_sequel *sequel, cs_buf *body)
+{
+    export *job = CONTAINER_OF(sequel, export, base);
+    if (job->commits->tally.failures != job->failures &&
+        commit_admit(job->commits, &sequel->failure) == CS_OK)
+        cs_error_set(&sequel->failure, CS_STORAGE, "a commit failed during the export");
+    return sequel->failure.status == CS_OK && cs_file_extend(job->writer, body);
+}
+
+static void free_export(api_sequel *sequel)
+{
+    export *job = CONTAINER_OF(sequel, export, base);
+    cs_file_writer_free(job->writer);
+    free(job);
 }
 
 /* The encodings are the sketch's own memory. The file is a second copy of them all. */
-static cs_status check_file_fits(const call *c, cs_parts *parts)
+static cs_status check_file_fits(const call *c, const cs_file_writer *writer)
 {
-    size_t size = 0;
-    for (cs_walk walk = {0}; cs_parts_next(parts, &walk);) {
-        const cs_blob *encoded = cs_parts_encode(parts, walk.part);
-        if (!encoded)
-            return cs_fail_memory(c->error);
-        size += encoded->size;
-    }
-    return check_file_size(c, size);
+    if (!writer)
+        return cs_fail_memory(c->error);
+    if (cs_file_part_bytes(writer) <= room_for_reply(c))
+        return CS_OK;
+    return cs_fail(c->error, CS_LIMIT,
+                   "the file needs %zu bytes of memory, and the limits leave %zu (--max-buffered)",
+                   cs_file_part_bytes(writer), room_for_reply(c));
 }
 
 cs_status handle_export(call *c)
@@ -185,15 +138,25 @@ cs_status handle_export(call *c)
     cs_status status = query_check_empty(c->parameters, c->error);
     if (status == CS_OK)
         status = find_subject(c, c->name, &subject);
-    if (status == CS_OK)
-        status = check_file_fits(c, subject.parts);
     if (status)
         return status;
+    cs_file_writer *writer =
+        cs_file_begin(subject.parts, subject.now_ms, c->v2 ? CS_FORMAT_2 : CS_FORMAT_1);
+    account_for(&subject);
+    status = check_file_fits(c, writer);
+    if (status) {
+        cs_file_writer_free(writer);
+        return status;
+    }
+    const committer *commits = &c->self->commits;
+    export *job = must_alloc(sizeof *job);
+    *job = (export){{extend_export, free_export, .buffers = &c->self->buffers},
+                    writer,
+                    commits,
+                    commits->tally.failures};
+    c->reply->sequel = &job->base;
     /* Only committed versions leave a daemon, or a crash could give one version two contents. */
     c->reply->after_commit = true;
     c->reply->content_type = "application/octet-stream";
-    status = cs_file_put(&c->reply->body, subject.parts, subject.now_ms,
-                         c->v2 ? CS_FORMAT_2 : CS_FORMAT_1, c->error);
-    account_for(&subject);
-    return status ? status : check_file_size(c, c->reply->body.size);
+    return CS_OK;
 }

@@ -137,6 +137,7 @@ static void free_scrape(api_sequel *sequel)
 api_sequel *sketch_metrics_start(node *self)
 {
     scrape *job = must_alloc(sizeof *job);
-    *job = (scrape){{extend, free_scrape}, self, .left = self->settings->max_metric_sketches};
+    *job = (scrape){
+        {.extend = extend, .free = free_scrape}, self, .left = self->settings->max_metric_sketches};
     return &job->base;
 }

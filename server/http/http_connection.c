@@ -292,16 +292,29 @@ static cs_status hold_reply(http_connection *caller, cs_error *error)
                    size);
 }
 
+/* The reply is whole. False if it must wait for a commit. */
+static bool may_answer(http_connection *caller)
+{
+    exchange *now = &caller->now;
+    cs_error error;
+    now->at = ANSWERED;
+    if (hold_reply(caller, &error))
+        refuse(caller, &error);
+    if (!now->reply.after_commit || !commit_wait(&node_of(caller)->commits, &caller->waiter, 0))
+        return true;
+    now->at = COMMITTING;
+    uv_timer_stop(&caller->deadline);
+    return false;
+}
+
 static void on_turn(uv_timer_t *timer)
 {
     http_connection *caller = timer->data;
-    cs_error error;
     if (api_proceed(&caller->now.reply))
         return;
     uv_timer_stop(timer);
-    if (hold_reply(caller, &error))
-        refuse(caller, &error);
-    resume(caller);
+    if (may_answer(caller))
+        resume(caller);
 }
 
 static void take_request(http_connection *caller, const char *method)
@@ -320,14 +333,7 @@ static void take_request(http_connection *caller, const char *method)
         now->at = WRITING;
         uv_timer_start(&caller->deadline, on_turn, 1, 1);
         MHD_suspend_connection(caller->connection);
-        return;
-    }
-    now->at = ANSWERED;
-    if (hold_reply(caller, &error))
-        refuse(caller, &error);
-    if (now->reply.after_commit && commit_wait(&self->commits, &caller->waiter, 0)) {
-        now->at = COMMITTING;
-        uv_timer_stop(&caller->deadline);
+    } else if (!may_answer(caller)) {
         MHD_suspend_connection(caller->connection);
     }
 }

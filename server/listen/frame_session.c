@@ -33,6 +33,9 @@ typedef struct frame_session {
         client *sender;
     } run;
 
+    /* A reply that takes several turns, within the frame that it will be. Later frames wait. */
+    api_reply unfinished;
+
     /* A reply that must wait for the commit. Nothing more is read until it has gone. */
     commit_waiter replier;
     cs_buf reply;
@@ -61,13 +64,29 @@ static void on_batches_committed(commit_waiter *waiter, uint64_t sequence, const
     }
 }
 
-static void put_response(cs_buf *out, api_reply *reply)
+/* Appends one buffer to another and frees it. A large one should not have to be copied. */
+static void move_to(cs_buf *out, cs_buf *frames)
 {
-    size_t start = frame_begin(out, FRAME_RESPONSE);
-    cs_buf_put_u16(out, reply->status);
-    cs_buf_put(out, reply->body.data, reply->body.size);
-    frame_end(out, start);
+    if (out->size == 0 && !out->failed) {
+        cs_buf_free(out);
+        *out = *frames;
+        *frames = (cs_buf){0};
+        return;
+    }
+    cs_buf_put(out, frames->data, frames->size);
+    out->failed |= frames->failed;
+    cs_buf_free(frames);
+}
+
+/* Makes the body so far the start of a frame. */
+static void begin_response(api_reply *reply)
+{
+    cs_buf response = {0};
+    frame_begin(&response, FRAME_RESPONSE);
+    cs_buf_put_u16(&response, reply->status);
+    cs_buf_put(&response, reply->body.data, reply->body.size);
     cs_buf_free(&reply->body);
+    reply->body = response;
 }
 
 static void on_reply_committed(commit_waiter *waiter, uint64_t unused, const cs_error *failure)
@@ -78,8 +97,7 @@ static void on_reply_committed(commit_waiter *waiter, uint64_t unused, const cs_
     if (failure) {
         connection_refuse(conn, failure);
     } else if (!conn->finishing) {
-        cs_buf_put(&conn->out, session->reply.data, session->reply.size);
-        conn->out.failed |= session->reply.failed;
+        move_to(&conn->out, &session->reply);
         (session->reply_is_last ? connection_finish : connection_resume)(conn);
     }
     cs_buf_free(&session->reply);
@@ -239,21 +257,36 @@ static cs_status on_updates(frame_session *session, cs_span payload, cs_error *e
     return CS_OK;
 }
 
+static void proceed(frame_session *session)
+{
+    api_reply *reply = &session->unfinished;
+    uint16_t status = reply->status;
+    if (api_proceed(reply)) {
+        connection_yield(session->conn);
+        return;
+    }
+    cs_error error;
+    bool fits = connection_check_room(session->conn, reply->body.size, &error) == CS_OK;
+    if (!fits)
+        api_refuse(reply, &error);
+    if (!fits || reply->status != status) /* a refusal has replaced the frame */
+        begin_response(reply);
+    frame_end(&reply->body, 0);
+    move_to(reply->after_commit ? &session->reply : &session->conn->out, &reply->body);
+    if (reply->after_commit)
+        reply_after_commit(session);
+}
+
 static cs_status on_request(frame_session *session, cs_span payload, cs_error *error)
 {
     frame_request request;
     cs_status status = frame_read_request(payload, &request, error);
     if (status != CS_OK)
         return status;
-    api_reply reply = {0};
-    api_handle(session->conn->self, &request, session->held, TRANSPORT_TCP, &reply);
-    while (api_proceed(&reply)) /* later frames would have to wait for it anyway */
-        continue;
-    if (connection_check_room(session->conn, reply.body.size, error) != CS_OK)
-        api_refuse(&reply, error);
-    put_response(reply.after_commit ? &session->reply : &session->conn->out, &reply);
-    if (reply.after_commit)
-        reply_after_commit(session);
+    session->unfinished = (api_reply){0};
+    api_handle(session->conn->self, &request, session->held, TRANSPORT_TCP, &session->unfinished);
+    begin_response(&session->unfinished);
+    proceed(session);
     return CS_OK;
 }
 
@@ -281,6 +314,7 @@ static void closed(connection *conn)
     frame_session *session = conn->owner;
     commit_cancel(&conn->self->commits, &session->acknowledger);
     commit_cancel(&conn->self->commits, &session->replier);
+    api_reply_free(&session->unfinished);
     cs_buf_free(&session->reply);
     free(session);
 }
@@ -315,6 +349,8 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
     session->run.count = 0;
     uint64_t turn_ends_us = clock_steady_us() + TURN_US;
     size_t used = 0;
+    if (session->unfinished.sequel)
+        proceed(session);
     while (connection_listening(conn)) {
         frame message;
         cs_error error;

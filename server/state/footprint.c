@@ -72,12 +72,17 @@ static void leave_warm(entry *named)
     named->prev = NULL;
 }
 
+footprint footprint_beside_parts(const entry *named)
+{
+    return (footprint){ENTRY_BYTES - sizeof named->parts + named->journal_memory, ENTRY_BYTES};
+}
+
 void footprint_count(entry *named)
 {
     registry *sketches = named->home;
     cs_usage usage = cs_parts_usage(&named->parts);
-    set_shares(named, ENTRY_BYTES + usage.reservation,
-               ENTRY_BYTES - sizeof named->parts + usage.memory + named->journal_memory);
+    footprint extra = footprint_beside_parts(named);
+    set_shares(named, usage.reservation + extra.reservation, usage.memory + extra.memory);
     bool warm = named->parts.sums.open > 0 || named->parts.view || named->journal_memory > 0;
     if (warm && named->prev && named->used_at == sketches->sweeps)
         return;

@@ -24,6 +24,14 @@ cs_status footprint_check_new(const registry *sketches, const cs_shape *shape, b
 /* Passes on the outcome of a change to a sketch, and names the limit if that is CS_LIMIT. */
 cs_status footprint_explain(const entry *named, cs_status status, cs_error *error);
 
+typedef struct footprint {
+    size_t memory;
+    size_t reservation;
+} footprint;
+
+/* What an entry counts for, beyond what cs_parts_usage gives. */
+footprint footprint_beside_parts(const entry *named);
+
 /* Counts an entry's memory again, or no longer. */
 void footprint_count(entry *named);
 void footprint_forget(entry *named);

@@ -1,7 +1,14 @@
 """Many small sketches: on a link, in the list, and when they are no longer used."""
 
+import json
+import socket
+
+import pytest
+
 from frames import Client, request
-from harness import wait_until
+from harness import SKETCHCTL, run, wait_until
+
+TOTALS = {"memory": "sketchd_memory_used_bytes", "reserved": "sketchd_memory_bytes"}
 
 
 def tenants(count, keys=1):
@@ -50,3 +57,125 @@ def test_more_refusals_than_a_link_remembers_are_all_offered_again(fleet):
     collector.stop()
     assert sorted(aggregator.names()) == sorted(f"t{i}" for i in range(1200))
     assert collector.log.count(": connected") == 1
+
+
+def pages(daemon, parameters):
+    after = ""
+    while after is not None:
+        page = daemon.get(f"/v2/sketches?{parameters}&after={after}")
+        yield page["sketches"]
+        after = page["next"]
+
+
+def test_a_long_list_is_whole_by_http_and_in_frames(daemon):
+    daemon.send_lines(tenants(5000))
+    names = sorted(f"t{i}" for i in range(5000))
+    assert daemon.names() == names
+    with Client(daemon.connect()) as client:
+        client.send(request("GET", "/v1/sketches"), request("DELETE", "/v1/sketches/t999"))
+        client.connection.shutdown(socket.SHUT_WR)
+        assert [sketch["name"] for sketch in json.loads(client.response()[1])["sketches"]] == names
+        assert client.response() == (200, b'{"deleted":"t999"}\n')
+    listed = [[sketch["name"] for sketch in page] for page in pages(daemon, "prefix=t1&limit=101")]
+    assert [len(page) for page in listed] == [101] * 11
+    assert sum(listed, []) == [name for name in names if name.startswith("t1")]
+    assert daemon.get("/v2/sketches?prefix=t1%00") == {"sketches": [], "next": None}
+
+
+def test_a_list_that_has_no_room_is_refused_and_gives_its_share_back(fleet):
+    daemon = fleet.start("--max-buffered", "200K")
+    daemon.send_lines(tenants(5000))
+    assert "--max-buffered" in daemon.request("GET", "/v1/sketches").error["message"]
+    with Client(daemon.connect()) as client:
+        client.send(request("GET", "/v1/sketches"), request("GET", "/v2/sketches?limit=1"))
+        assert [client.response()[0] for _ in range(2)] == [429, 200]
+    wait_until(lambda: daemon.metrics()["sketchd_buffered_bytes"] == 0)
+
+
+@pytest.mark.parametrize("order", ["memory", "reserved"])
+def test_the_list_sorts_by_size_across_pages(daemon, order):
+    daemon.send_lines("".join(f"t{i} k{key}\n" for i in range(1500) for key in range(1 + i % 50)))
+    daemon.create("t-empty", window="1h")
+    daemon.create("other", window="1h", slots=20)
+    by_name = sum(pages(daemon, "prefix=t"), [])
+    by_size = sum(pages(daemon, f"prefix=t&limit=100&sort={order}"), [])
+    assert by_size == sorted(by_name, key=lambda sketch: -sketch[f"{order}_bytes"])
+    assert len({sketch[f"{order}_bytes"] for sketch in by_size}) > 2
+    assert (by_size[0]["name"] == "t-empty") == (order == "reserved")
+
+    everything = sum(pages(daemon, "sort=name"), [])
+    total = sum(sketch[f"{order}_bytes"] for sketch in everything)
+    assert total == daemon.metrics()[TOTALS[order]]
+
+
+@pytest.mark.parametrize("parameters", ["sort=size", "sort=memory&after=t1"])
+def test_a_bad_order_or_place_is_refused(daemon, parameters):
+    reply = daemon.request("GET", f"/v2/sketches?{parameters}")
+    assert reply.status == 400 and "must be" in reply.error["message"]
+
+
+@pytest.fixture
+def large_export(fleet, tmp_path):
+    """A daemon with 30 writers' parts, and their file, which is over 20 times a part's size."""
+    source, file = fleet.start(), tmp_path / "all.sketch"
+    for writer in range(30):
+        keys = "".join(f"k{key * (writer + 1)}\n" for key in range(100 + 100 * writer))
+        run(SKETCHCTL, "build", file, stdin=keys)
+        source.ctl("merge", "s", file)
+    file.write_bytes(source.request("GET", "/v2/sketches/s/export").body)
+    assert file.stat().st_size > 400_000
+    return source, file
+
+
+def test_an_export_over_the_largest_frame_is_restored_in_pieces(fleet, large_export):
+    source, file = large_export
+    restored = fleet.start("--max-frame", "150K")
+    assert restored.ctl("merge", "s", file).stdout.endswith(": 30 parts merged, 0 skipped\n")
+    assert restored.ctl("merge", "s", file, "--json").stdout == '{"merged":0,"skipped":30}\n'
+    assert restored.counters("s") == source.counters("s")
+    assert restored.get("/v2/sketches/s/top") == source.get("/v2/sketches/s/top")
+
+    for daemon in (source, restored):
+        assert "30 parts merged" in daemon.ctl("merge", "w", file, "--weight", -3).stdout
+    assert restored.counters("w") == source.counters("w")
+    assert restored.get("/v1/sketches/w")["updates"] == source.get("/v1/sketches/w")["updates"]
+
+
+def test_a_restore_that_stops_between_pieces_says_so_and_can_be_run_again(fleet, large_export):
+    source, file = large_export
+    restored = fleet.start("--max-frame", "150K", "--max-memory", "1500K")
+    refusal = restored.ctl("merge", "s", file, status=1).stderr
+    assert "of 30 parts are in" in refusal and "--max-memory" in refusal
+    restored.restart("--max-frame", "2K", "--max-memory", "100M")
+    assert "limit of 2048" in restored.ctl("merge", "s", file, status=1).stderr
+    restored.restart("--max-memory", "100M").ctl("merge", "s", file)
+    assert restored.counters("s") == source.counters("s")
+
+
+def test_only_an_empty_window_that_an_update_made_is_forgotten(fleet):
+    window = ["--window", "200ms", "--slots", 2]
+    daemon, keeping = fleet.start(*window, "--forget-after", "100ms"), fleet.start(*window)
+    daemon.create("asked-for")
+    daemon.create("no-window", window=None)
+    for each in (daemon, keeping):
+        each.send_lines("asked-for a\nno-window a\nadopted a\n")
+        each.create("adopted")
+        each.update("idle", "a")
+    wait_until(lambda: daemon.update("busy", "a") and "idle" not in daemon.names())
+    assert {"adopted", "asked-for", "no-window"} <= set(daemon.names())
+    assert "idle" in keeping.names()
+
+    daemon.restart()
+    wait_until(lambda: daemon.names() == ["adopted", "asked-for", "no-window"])
+    assert daemon.count("no-window", "a") == 1
+    assert daemon.update("idle", "a") == 1
+
+
+def test_a_forgotten_name_leaves_nothing_behind_and_crosses_a_link_again(fleet):
+    options = ["--window", "1s", "--slots", 10, "--forget-after", "1ms", "--peer-interval", "20ms"]
+    hub = fleet.start(*options)
+    edge = fleet.start(*options, "--peer", hub.address)
+    for _ in range(2):
+        wait_until(lambda: edge.update("s", "a") and hub.count("s", "a"))
+        wait_until(lambda: hub.metrics()[TOTALS["memory"]] == edge.metrics()[TOTALS["memory"]] == 0)
+        assert hub.names() == edge.names() == []
