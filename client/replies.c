@@ -37,23 +37,67 @@ cs_status reply_read_error(const skc_response *response, cs_error *error)
     return cs_fail(error, status, "%.*s", (int)message.size, message.data);
 }
 
+bool reply_lacks_route(const skc_response *response)
+{
+    static const char cause[] = "there is no route ";
+    cs_error refusal;
+    return response->http_status == 404 && reply_read_error(response, &refusal) == CS_NOT_FOUND &&
+           strncmp(refusal.message, cause, strlen(cause)) == 0;
+}
+
 static bool read_number(json_value value, double if_null, double *number)
 {
     *number = if_null;
     return value.type == JSON_NULL || json_to_double(value, number);
 }
 
-bool reply_read_estimate(json_value object, cs_estimate *estimate)
+static bool read_if_present(json_value value, double unknown, double *number)
 {
-    json_value value = json_get(object, "estimate");
+    return read_number(value, unknown, number) || value.type == JSON_ABSENT;
+}
+
+static void read_digits(json_value value, cs_estimate *estimate)
+{
     *estimate = (cs_estimate){.digits = "nan"};
     if (value.type == JSON_NUMBER) {
         cs_span digits = text_of(value, estimate->digits, sizeof estimate->digits - 1);
         estimate->digits[digits.size] = '\0';
     }
+}
+
+bool reply_read_estimate(json_value object, cs_estimate *estimate)
+{
+    json_value value = json_get(object, "estimate");
+    read_digits(value, estimate);
     return read_number(value, NAN, &estimate->estimate) &&
            read_number(json_get(object, "low"), -INFINITY, &estimate->low) &&
            read_number(json_get(object, "high"), INFINITY, &estimate->high);
+}
+
+bool reply_read_answer(json_value object, cs_answer *answer)
+{
+    json_value bound = json_get(object, "bound");
+    answer->bound = json_string_is(bound, "exact")     ? CS_EXACT
+                    : json_string_is(bound, "certain") ? CS_CERTAIN
+                                                       : CS_PROBABLE;
+    return reply_read_estimate(object, &answer->value);
+}
+
+bool reply_read_skew(json_value object, json_value f2, cs_skew *skew)
+{
+    cs_estimate *total = &skew->total;
+    read_digits(json_get(object, "total"), total);
+    bool valid = read_if_present(json_get(object, "total"), NAN, &total->estimate);
+    total->low = isnan(total->estimate) ? -INFINITY : total->estimate;
+    total->high = isnan(total->estimate) ? INFINITY : total->estimate;
+    return valid && reply_read_answer(f2, &skew->f2) &&
+           read_if_present(json_get(object, "effective_keys"), NAN, &skew->effective_keys);
+}
+
+bool reply_read_ranking(json_value object, cs_ranking *ranking)
+{
+    ranking->complete = json_is_true(json_get(object, "complete"));
+    return read_if_present(json_get(object, "others_at_most"), INFINITY, &ranking->others_at_most);
 }
 
 bool reply_read_slot(json_value object, skc_slot *slot)

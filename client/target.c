@@ -9,12 +9,22 @@ static void put_text(cs_buf *target, const char *text)
     target->size -= !target->failed;
 }
 
+void target_start(cs_buf *target, bool v2)
+{
+    put_text(target, v2 ? "/v2" : "/v1");
+}
+
+void target_fall_back(cs_buf *target)
+{
+    target->data[strlen("/v")] = '1';
+}
+
 cs_status target_put_sketch(cs_buf *target, const char *sketch, const char *action, cs_error *error)
 {
     cs_status status = name_check(cs_span_of(sketch), error);
     if (status != CS_OK)
         return status;
-    put_text(target, "/v1/sketches/");
+    put_text(target, "/sketches/");
     put_text(target, sketch);
     put_text(target, action);
     return CS_OK;

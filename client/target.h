@@ -4,7 +4,13 @@
 
 #include "common/base/error.h"
 
-/* Appends /v1/sketches/NAME and `action`, such as "/f2", if the name is valid. */
+/* Starts a target with /v1 or /v2. */
+void target_start(cs_buf *target, bool v2);
+
+/* Turns a target in /v2 into the same one in /v1. */
+void target_fall_back(cs_buf *target);
+
+/* Appends /sketches/NAME and `action`, such as "/f2", if the name is valid. */
 cs_status target_put_sketch(cs_buf *target, const char *sketch, const char *action,
                             cs_error *error);
 

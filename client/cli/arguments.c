@@ -106,7 +106,9 @@ static cs_status take_option(invocation *call, const word *given, cs_error *erro
     option_id id = option_find(given->name, allowed);
     if (id == OPTION_COUNT && !((allowed & RECORD_OPTIONS) && records_option_find(given->name)))
         return fail_unknown(call, given->name, allowed, error);
-    if (takes_value(given->name) != (given->value != NULL))
+    if (id == OPT_JSON && given->value && strcmp(given->value, "v2") != 0)
+        return fail_call(call, error, "--json takes no value but v2");
+    if (id != OPT_JSON && takes_value(given->name) != (given->value != NULL))
         return fail_call(call, error, "--%s %s", CS_SHOW(given->name),
                          given->value ? "takes no value" : "needs a value");
     const char *value = given->value ? given->value : "";

@@ -64,11 +64,12 @@ static cs_status create(invocation *call, local_sketch *sketch, cs_error *error)
     return status;
 }
 
-static cs_status save(local_sketch *sketch, uint64_t now_ms, const char *path, cs_error *error)
+static cs_status save(local_sketch *sketch, uint64_t now_ms, cs_format format, const char *path,
+                      cs_error *error)
 {
     cs_buf file = {0};
     cs_parts_expire(&sketch->parts, now_ms);
-    cs_status status = cs_file_put(&file, &sketch->parts, now_ms, CS_FORMAT_2, error);
+    cs_status status = cs_file_put(&file, &sketch->parts, now_ms, format, error);
     if (status == CS_OK)
         status = file_write(path, cs_buf_span(&file), error);
     cs_buf_free(&file);
@@ -83,6 +84,9 @@ cs_status run_build(invocation *call, cs_error *error)
         return fail_call(call, error,
                          "the file to write comes first and ends in .sketch; '%s' does not",
                          CS_SHOW(cs_span_of(path)));
+    uint64_t format = CS_FORMAT_2;
+    if (option_u64(call, OPT_FILE_VERSION, CS_FORMAT_1, CS_FORMAT_2, &format, error) != CS_OK)
+        return error->status;
     file_sink to = {.base = {.put = file_put, .applied = file_applied, .expired = file_expired}};
     feed reading = {.call = call, .out = &to.base};
     local_start(&to.sketch, path);
@@ -95,7 +99,7 @@ cs_status run_build(invocation *call, cs_error *error)
     if (status == CS_OK && (status = feed_run(&reading, error)) != CS_OK)
         cs_error_set(error, status, "%s; nothing was written", error->message);
     if (status == CS_OK)
-        status = save(&to.sketch, present_us(&to) / 1000, path, error);
+        status = save(&to.sketch, present_us(&to) / 1000, (cs_format)format, path, error);
     if (status == CS_OK)
         feed_summarize(&reading, path);
     local_free(&to.sketch);

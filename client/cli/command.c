@@ -36,6 +36,23 @@ void give_hint(invocation *call, const char *format, ...)
     va_end(values);
 }
 
+const option *any_option(const invocation *call, option_set options)
+{
+    for (option_id id = 0; id < OPTION_COUNT; id++)
+        if ((options & OPTION(id)) && has_option(call, id))
+            return &option_list[id];
+    return NULL;
+}
+
+cs_status check_v2_options(invocation *call, option_set options, cs_error *error)
+{
+    const option *given = any_option(call, options);
+    if (!given || wants_v2(call))
+        return CS_OK;
+    return fail_call(call, error, "--json prints /v1, which has no --%s; use --json=v2",
+                     given->name);
+}
+
 cs_status option_u64(invocation *call, option_id id, uint64_t least, uint64_t most, uint64_t *value,
                      cs_error *error)
 {
@@ -88,5 +105,7 @@ cs_status option_shape(invocation *call, cs_buf *body, cs_error *error)
             branch_text(members, option_list[id].name, cs_span_of(call->values[id]));
         }
     }
+    if (has_option(call, OPT_NO_RESERVE))
+        branch_bool(members, "reserve", false);
     return document_conclude(&shape, status, body, error);
 }

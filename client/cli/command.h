@@ -33,6 +33,8 @@ struct invocation {
     cs_buf token_file;
     const char *token;  /* within that file, once it is read */
     skc_client *client; /* see daemon_client */
+    bool lacks_v2;      /* the daemon has turned out to be of release 1.0 */
+    char k[24];         /* see limit_k */
     bool wrong_call;    /* the failure is the command line's, so the exit status is 2 */
     char hint[320];     /* shown after a failure, unless empty */
 };
@@ -52,6 +54,18 @@ static inline bool has_option(const invocation *call, option_id id)
 {
     return call->values[id] != NULL;
 }
+
+/* Tables are made from /v2's answers. A plain --json prints /v1's. */
+static inline bool wants_v2(const invocation *call)
+{
+    return !has_option(call, OPT_JSON) || *call->values[OPT_JSON];
+}
+
+/* A wrong call if one of `options`, which only /v2 knows, stands beside a plain --json. */
+cs_status check_v2_options(invocation *call, option_set options, cs_error *error);
+
+/* The first of `options` that was given, or NULL. */
+const option *any_option(const invocation *call, option_set options);
 
 /* Each leaves its result alone when the option is not given. */
 cs_status option_u64(invocation *call, option_id id, uint64_t least, uint64_t most, uint64_t *value,

@@ -17,11 +17,13 @@ static const command commands[] = {
      "tail -F access.log | sketchctl send visitors --key client\n"
      "sketchctl send networks access.log.2.zst --key client --subnet 24,48 --delta bytes\n"
      "sketchctl send words words.txt --nats localhost --subject updates --partitions 3\n"},
-    {"create", "NAME", 1, 1, SHAPE_OPTIONS, run_create,
+    {"create", "NAME", 1, 1, SHAPE_OPTIONS | OPTION(OPT_NO_RESERVE), run_create,
      "Create a sketch of a chosen size or window",
      "sketchctl create clicks --epsilon 0.05 --delta 0.01\n"
      "sketchctl create traffic --window 5m --slots 10\n"},
-    {"list", "", 0, 0, OPTION(OPT_CSV), run_list, "List the daemon's sketches", "sketchctl list\n"},
+    {"list", "[PREFIX]", 0, 1, OPTION(OPT_CSV), run_list, "List the daemon's sketches",
+     "sketchctl list\n"
+     "sketchctl list tenant.\n"},
     {"info", "SKETCH", 1, 1, 0, run_info, "Show a sketch's parameters and size",
      "sketchctl info clicks\n"
      "sketchctl info monday.sketch\n"},
@@ -38,31 +40,32 @@ static const command commands[] = {
      "Estimate the counts of keys",
      "sketchctl count clicks alice bob\n"
      "sketchctl count flags -- --verbose\n"},
-    {"top", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_K) | OPTION(OPT_CSV), run_top,
-     "Show the keys with the largest counts",
+    {"top", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_K) | LEAST_OPTIONS | OPTION(OPT_CSV),
+     run_top, "Show the keys with the largest counts",
      "sketchctl top clicks -k 20\n"
-     "sketchctl top traffic --last 30s\n"
+     "sketchctl top traffic --last 30s --min-share 0.01\n"
      "sketchctl top day.sketch --from '2026-12-21 14:20' --to '2026-12-21 14:50'\n"
      "sketchctl top clicks -k 100 --csv > clicks.csv\n"},
-    {"compare", "A B", 2, 2, OPTION_RANGE(OPT_K, OPT_B_AGO), run_compare,
+    {"compare", "A B", 2, 2, OPTION_RANGE(OPT_K, OPT_B_TO), run_compare,
      "Compare two sketches, and show what differs most",
      "sketchctl compare orders customers\n"
      "sketchctl compare clicks monday.sketch\n"
      "sketchctl compare traffic traffic --last 1m --b-ago 1m\n"},
     {"history", "SKETCH", 1, 1, QUERY_OPTIONS | OPTION(OPT_CSV), run_history,
-     "Show F2 for each slot of a window", "sketchctl history traffic\n"},
+     "Show F2 and the total for each slot of a window", "sketchctl history traffic\n"},
     {"watch", "NAME", 1, 1, OPTION_RANGE(OPT_K, OPT_TO) | OPTION(OPT_INTERVAL) | OPTION(OPT_ROUNDS),
      run_watch, "Show F2 as a live sparkline, with the top keys",
      "sketchctl watch traffic --last 30s\n"
      "sketchctl watch clicks --interval 10s --json\n"},
-    {"export", "NAME FILE", 2, 2, 0, run_export, "Save a sketch as a file",
+    {"export", "NAME FILE", 2, 2, OPTION(OPT_FILE_VERSION), run_export, "Save a sketch as a file",
      "sketchctl export clicks monday.sketch\n"
      "sketchctl export clicks - | gzip > monday.sketch.gz\n"},
     {"merge", "NAME FILE...", 2, ANY, OPTION(OPT_WEIGHT), run_merge,
      "Merge sketch files; a repeat changes nothing",
      "sketchctl merge week monday.sketch tuesday.sketch\n"
      "sketchctl merge week monday.sketch --weight -1\n"},
-    {"build", "OUT.sketch [FILE]...", 1, ANY, INPUT_OPTIONS | SHAPE_BESIDE_RECORDS, run_build,
+    {"build", "OUT.sketch [FILE]...", 1, ANY,
+     INPUT_OPTIONS | SHAPE_BESIDE_RECORDS | OPTION(OPT_FILE_VERSION), run_build,
      "Make a sketch file from rows, with no daemon",
      "sketchctl build book.sketch book.txt --format words\n"
      "sketchctl build day.sketch access.log --key client --time time --window 1d --slots 144\n"

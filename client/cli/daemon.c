@@ -10,7 +10,8 @@
 
 enum {
     MAX_TOKEN_FILE_SIZE = 1 << 20,
-    SILENCE_MS = 1000
+    SILENCE_MS = 1000,
+    MAX_GUESSES = 10000 /* of the names that a misspelt one is held against */
 };
 
 /* The first word that is not in a comment, so that a daemon's token file will do. */
@@ -138,29 +139,11 @@ cs_status daemon_client(invocation *call, cs_error *error)
     return call->client ? CS_OK : daemon_connect(call, &call->client, error);
 }
 
-void hint_at_sketch(invocation *call, const char *sketch)
-{
-    const skc_description *sketches;
-    size_t count;
-    if (skc_list(call->client, &sketches, &count, NULL) != CS_OK)
-        return;
-    nearest guess = nearest_to(cs_span_of(sketch));
-    for (size_t i = 0; i < count; i++) {
-        if (strcmp(sketches[i].name, sketch) == 0)
-            return;
-        if (name_check(cs_span_of(sketches[i].name), NULL) == CS_OK)
-            nearest_consider(&guess, sketches[i].name);
-    }
-    if (guess.word)
-        give_hint(call, "did you mean '%s'?", guess.word);
-    else
-        give_hint(call, "'sketchctl list' shows the daemon's sketches");
-}
-
-static cs_status spell_target(invocation *call, const api_call *request, cs_buf *target,
+static cs_status spell_target(invocation *call, const api_call *request, bool v2, cs_buf *target,
                               cs_error *error)
 {
     cs_status status = CS_OK;
+    target_start(target, v2);
     if (request->path)
         cs_buf_printf(target, "%s", request->path);
     else
@@ -171,22 +154,128 @@ static cs_status spell_target(invocation *call, const api_call *request, cs_buf 
     return target->failed ? cs_fail_memory(error) : blame_call(call, status);
 }
 
-cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply, cs_error *error)
+static cs_status send_to(invocation *call, const api_call *request, bool v2, skc_response *response,
+                         cs_error *error)
 {
     cs_buf target = {0};
-    skc_response response = {0};
-    cs_status status = spell_target(call, request, &target, error);
+    *response = (skc_response){0};
+    cs_status status = spell_target(call, request, v2, &target, error);
     if (status == CS_OK)
         status = daemon_client(call, error);
     if (status == CS_OK)
         status = skc_request(call->client, request->method ? request->method : "GET", target.data,
                              request->content_type, request->body.data, request->body.size,
-                             &response, error);
+                             response, error);
     cs_buf_free(&target);
+    return status;
+}
+
+static api_version settle_version(const invocation *call, api_version version)
+{
+    if (version != API_AS_PRINTED)
+        return version;
+    return !has_option(call, OPT_JSON) ? API_NEWEST : wants_v2(call) ? API_V2 : API_V1;
+}
+
+static cs_status check_fall_back(const invocation *call, api_version version, cs_error *error)
+{
+    const option *newer = any_option(call, TIME_OPTIONS | LEAST_OPTIONS | OPTION(OPT_NO_RESERVE));
+    if (version == API_V2)
+        return cs_fail(error, CS_UNSUPPORTED, "the daemon is of release 1.0, which has no /v2");
+    if (newer && version == API_NEWEST)
+        return cs_fail(error, CS_UNSUPPORTED, "the daemon is of release 1.0, which has no --%s",
+                       newer->name);
+    return CS_OK;
+}
+
+cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply, cs_error *error)
+{
+    api_version version = settle_version(call, request->version);
+    bool v2 = version != API_V1 && !call->lacks_v2;
+    skc_response response = {0};
+    cs_status status = v2 ? send_to(call, request, true, &response, error) : CS_OK;
+    call->lacks_v2 |= reply_lacks_route(&response);
+    if ((!v2 || call->lacks_v2) && (status = check_fall_back(call, version, error)) == CS_OK)
+        status = send_to(call, request, false, &response, error);
     *reply = status == CS_OK ? (cs_span){response.body, response.body_size} : (cs_span){0};
     if (status == CS_NOT_FOUND && response.http_status && request->sketch)
         hint_at_sketch(call, request->sketch);
     return status;
+}
+
+/* `after` is the "next" of the page before, if there was one. */
+static cs_status fetch_page(invocation *call, api_version version, cs_span parameters,
+                            json_value after, cs_span *reply, cs_error *error)
+{
+    char room[CS_MAX_KEY_SIZE];
+    cs_buf asked = {0};
+    cs_buf_put(&asked, parameters.data, parameters.size);
+    if (after.type == JSON_STRING)
+        target_put_parameter(
+            &asked, "after",
+            (cs_span){room, CS_MIN(json_unescape(after, room, sizeof room), sizeof room)});
+    api_call request = {.version = API_V2, .path = "/sketches", .parameters = cs_buf_span(&asked)};
+    cs_status status = asked.failed ? cs_fail_memory(error) : CS_OK;
+    if (status == CS_OK && version != API_V1)
+        status = daemon_request(call, &request, reply, error);
+    cs_buf_free(&asked);
+    if (version == API_V1 || (version == API_NEWEST && call->lacks_v2))
+        return daemon_request(call, &(api_call){.version = API_V1, .path = "/sketches"}, reply,
+                              error);
+    return status;
+}
+
+cs_status daemon_list(invocation *call, api_version version, cs_span parameters,
+                      page_visitor *visit, void *context, cs_error *error)
+{
+    version = settle_version(call, version);
+    json_value next = {0};
+    do {
+        cs_span reply = {0};
+        json_value page;
+        cs_status status = fetch_page(call, version, parameters, next, &reply, error);
+        if (status != CS_OK || (status = reply_parse(reply, &page, error)) != CS_OK)
+            return status;
+        if (!visit(context, reply, json_get(page, "sketches")))
+            break;
+        next = json_get(page, "next");
+    } while (next.type == JSON_STRING);
+    return CS_OK;
+}
+
+typedef struct name_guess {
+    nearest near;
+    char best[NAME_MAX_SIZE + 1];
+    size_t tried;
+} name_guess;
+
+static bool guess_among(void *context, cs_span reply, json_value sketches)
+{
+    (void)reply;
+    name_guess *guess = context;
+    json_value sketch;
+    for (json_cursor at = json_enter(sketches); json_next_element(&at, &sketch); guess->tried++) {
+        char name[sizeof guess->best] = "";
+        json_unescape(json_get(sketch, "name"), name, NAME_MAX_SIZE);
+        if (name_check(cs_span_of(name), NULL) == CS_OK)
+            nearest_consider(&guess->near, name);
+        if (guess->near.word == name)
+            guess->near.word = memcpy(guess->best, name, sizeof name);
+    }
+    return guess->tried < MAX_GUESSES;
+}
+
+void hint_at_sketch(invocation *call, const char *sketch)
+{
+    name_guess guess = {.near = nearest_to(cs_span_of(sketch))};
+    cs_error ignored;
+    if (skc_describe(call->client, sketch, &(skc_description){0}, NULL) != CS_NOT_FOUND ||
+        daemon_list(call, API_NEWEST, (cs_span){0}, guess_among, &guess, &ignored) != CS_OK)
+        return;
+    if (guess.near.word)
+        give_hint(call, "did you mean '%s'?", guess.best);
+    else
+        give_hint(call, "'sketchctl list' shows the daemon's sketches");
 }
 
 cs_status print_reply(const invocation *call, cs_span reply, printer *print, cs_error *error)

@@ -11,8 +11,16 @@ cs_status daemon_connect(invocation *call, skc_client **client, cs_error *error)
 /* Connects `call->client`, unless that is done already. */
 cs_status daemon_client(invocation *call, cs_error *error);
 
-/* A call of the API. Its target is `path`, or else /v1/sketches/`sketch` and `action`. */
+typedef enum api_version {
+    API_AS_PRINTED, /* what --json names, and without it the newest */
+    API_NEWEST,     /* /v2, or /v1 at a daemon of release 1.0 */
+    API_V1,
+    API_V2
+} api_version;
+
+/* A call of the API. After /v1 or /v2 its target has `path`, or /sketches/`sketch` and `action`. */
 typedef struct api_call {
+    api_version version;
     const char *method; /* NULL for GET */
     const char *path;
     const char *sketch;
@@ -25,6 +33,14 @@ typedef struct api_call {
 /* `reply` lasts until the next request. */
 cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply,
                          cs_error *error);
+
+/* Takes one page of a list. Returns whether to go on. */
+typedef bool page_visitor(void *context, cs_span reply, json_value sketches);
+
+/* Goes through the daemon's list. Release 1.0 ignores `parameters`, and gives it all as one page.
+ */
+cs_status daemon_list(invocation *call, api_version version, cs_span parameters,
+                      page_visitor *visit, void *context, cs_error *error);
 
 /* If the daemon has no such sketch, hints at the one that was probably meant. */
 void hint_at_sketch(invocation *call, const char *sketch);

@@ -30,9 +30,10 @@ cs_status local_load(invocation *call, local_sketch *sketch, cs_error *error)
         status = file_read(name, SIZE_MAX, &contents, error);
         file = cs_buf_span(&contents);
     } else {
-        status =
-            daemon_request(call, &(api_call){.sketch = name, .action = "/export"}, &file, error);
+        const api_call request = {.version = API_NEWEST, .sketch = name, .action = "/export"};
+        status = daemon_request(call, &request, &file, error);
     }
+    sketch->subject.v2 = wants_v2(call);
     if (status == CS_OK &&
         (status = cs_file_load(file, &sketch->parts, &sketch->subject.now_ms, error)) != CS_OK)
         cs_error_set(error, status, "%s: %s", input_name(name), error->message);

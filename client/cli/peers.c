@@ -55,5 +55,5 @@ static cs_status print_peers(json_value answer, cs_error *error)
 
 cs_status run_peers(invocation *call, cs_error *error)
 {
-    return daemon_show(call, &(api_call){.path = "/v1/peers"}, print_peers, error);
+    return daemon_show(call, &(api_call){.path = "/peers"}, print_peers, error);
 }

@@ -5,6 +5,8 @@
 #include "client/cli/local.h"
 #include "client/replies.h"
 #include "client/target.h"
+#include "common/base/text.h"
+#include "common/sketch/params.h"
 
 #include <math.h>
 
@@ -34,13 +36,23 @@ static void print_period(const char *label, json_value object)
                spell_time_of(object, "to").text);
 }
 
-static void add_confidence(grid *out, json_value answer)
+/* How sure an estimate of `answer` is: exact, certain, or the answer's confidence. */
+static void add_confidence(grid *out, json_value answer, json_value estimate)
 {
+    json_value bound = json_get(estimate, "bound");
     double confidence = 0;
     json_to_double(json_get(answer, "confidence"), &confidence);
     char text[32];
     snprintf(text, sizeof text, "%.12g%%", 100 * confidence);
-    grid_add(out, text);
+    if (bound.type == JSON_STRING && !json_string_is(bound, "probable"))
+        grid_add_json(out, bound);
+    else
+        grid_add(out, text);
+}
+
+static bool knows(json_value object, const char *name)
+{
+    return json_get(object, name).type == JSON_NUMBER;
 }
 
 static void add_bar(grid *out, double value, double largest)
@@ -62,17 +74,32 @@ static void add_key(grid *out, json_value item)
     cs_buf_free(&room);
 }
 
-/* The key comes last, as in `uniq -c`, since it may be long or hold spaces. */
-static cs_status print_keys(json_value list, const char *title, bool ranked, cs_error *error)
+static void add_share(grid *out, double share)
 {
-    grid out = {.layout = ranked ? "rrrbl" : "rrrl"};
+    char text[48];
+    snprintf(text, sizeof text, "%.*f%%", fabs(share) < 0.01 ? 3 : 1, 100 * share);
+    grid_add(out, text);
+}
+
+/* The key comes last, as in `uniq -c`, since it may be long or hold spaces. */
+static cs_status print_keys(json_value answer, json_value list, const char *title, bool ranked,
+                            cs_error *error)
+{
+    double total = 0;
+    json_to_double(json_get(answer, "total"), &total);
+    bool shared = total > 0 && !output_is_csv();
+    grid out = {.layout = shared ? "rrrrrbl" : ranked ? "rrrrbl" : "rrrrl"};
     grid_titles(&out, title);
-    grid_titles(&out, ranked ? "LOW HIGH _ KEY" : "LOW HIGH KEY");
+    grid_titles(&out, "LOW HIGH CONFIDENCE");
+    grid_titles(&out, shared ? "SHARE _ KEY" : ranked ? "_ KEY" : "KEY");
     double largest = 0;
     json_value item;
     for (json_cursor at = json_enter(list); json_next_element(&at, &item);) {
         largest = fmax(largest, fabs(estimate_of(item)));
         grid_add_estimate(&out, item);
+        add_confidence(&out, answer, item);
+        if (shared)
+            add_share(&out, estimate_of(item) / total);
         if (ranked)
             add_bar(&out, estimate_of(item), largest);
         add_key(&out, item);
@@ -80,25 +107,52 @@ static cs_status print_keys(json_value list, const char *title, bool ranked, cs_
     return grid_print(&out, error);
 }
 
+/* What is known of the keys that a list leaves out. Nothing is said if there are none. */
+static void print_rest(json_value answer)
+{
+    cs_ranking ranking = {0};
+    reply_read_ranking(answer, &ranking);
+    if (ranking.others_at_most == 0 || (ranking.complete && output_is_csv()))
+        return;
+    FILE *out = output_is_csv() ? stderr : stdout;
+    fputs(output_is_csv() ? "sketchctl: " : "\n", out);
+    fputs(ranking.complete ? "The list is complete" : "The list may miss keys", out);
+    if (isfinite(ranking.others_at_most))
+        fprintf(out, ": no other key is above %s", spell_real(ranking.others_at_most, ceil).text);
+    if (knows(answer, "total"))
+        fprintf(out, ", of a total of %s", spell_digits(json_get(answer, "total").text).text);
+    fputs(".\n", out);
+}
+
+/* A column that is unknown is left out. Effective keys are known only where the total is. */
 cs_status print_f2(json_value answer, cs_error *error)
 {
-    grid out = {.layout = "rrrr"};
+    bool total = knows(answer, "total");
+    bool effective = total && knows(answer, "effective_keys");
+    grid out = {.layout = effective ? "rrrrrr" : total ? "rrrrr" : "rrrr"};
     print_period("", answer);
     grid_titles(&out, "F2 LOW HIGH CONFIDENCE");
+    grid_titles(&out, effective ? "TOTAL EFFECTIVE_KEYS" : total ? "TOTAL" : "");
     grid_add_estimate(&out, answer);
-    add_confidence(&out, answer);
+    add_confidence(&out, answer, answer);
+    if (total)
+        grid_add_json(&out, json_get(answer, "total"));
+    if (effective)
+        grid_add_json(&out, json_get(answer, "effective_keys"));
     return grid_print(&out, error);
 }
 
 static cs_status print_counts(json_value answer, cs_error *error)
 {
     print_period("", answer);
-    return print_keys(json_get(answer, "counts"), "COUNT", false, error);
+    return print_keys(answer, json_get(answer, "counts"), "COUNT", false, error);
 }
 
 cs_status print_ranking(json_value answer, cs_error *error)
 {
-    return print_keys(json_get(answer, "top"), "COUNT", true, error);
+    cs_status status = print_keys(answer, json_get(answer, "top"), "COUNT", true, error);
+    print_rest(answer);
+    return status;
 }
 
 static cs_status print_top(json_value answer, cs_error *error)
@@ -114,12 +168,15 @@ static cs_status print_history(json_value answer, cs_error *error)
     double largest = 0;
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);)
         largest = fmax(largest, estimate_of(json_get(slot, "f2")));
-    grid out = {.layout = "lrrrrb"};
-    grid_titles(&out, "FROM UPDATES F2 LOW HIGH _");
+    grid out = {.layout = "lrrrrrrrb"};
+    grid_titles(&out, "FROM UPDATES F2 LOW HIGH CONFIDENCE TOTAL EFFECTIVE_KEYS _");
     for (json_cursor at = json_enter(slots); json_next_element(&at, &slot);) {
         grid_add(&out, spell_time_of(slot, "from").text);
         grid_add_json(&out, json_get(slot, "updates"));
         grid_add_estimate(&out, json_get(slot, "f2"));
+        add_confidence(&out, answer, json_get(slot, "f2"));
+        grid_add_json(&out, json_get(slot, "total"));
+        grid_add_json(&out, json_get(slot, "effective_keys"));
         add_bar(&out, estimate_of(json_get(slot, "f2")), largest);
     }
     return grid_print(&out, error);
@@ -135,15 +192,17 @@ static cs_status print_comparison(json_value answer, cs_error *error)
     for (size_t i = 0; i < CS_COUNT_OF(measures); i++) {
         grid_add(&out, measures[i]);
         grid_add_estimate(&out, json_get(answer, measures[i]));
-        add_confidence(&out, answer);
+        add_confidence(&out, answer, json_get(answer, measures[i]));
     }
     cs_status status = grid_print(&out, error);
     json_value changes = json_get(answer, "changes");
     json_cursor first = json_enter(changes);
-    if (status != CS_OK || !json_next_element(&first, &(json_value){0}))
-        return status;
-    putchar('\n');
-    return print_keys(changes, "A-B", true, error);
+    if (status == CS_OK && json_next_element(&first, &(json_value){0})) {
+        putchar('\n');
+        status = print_keys(answer, changes, "A-B", true, error);
+    }
+    print_rest(answer);
+    return status;
 }
 
 /* A time with no zone is local, as grids show them. The API says what is wrong with other text. */
@@ -167,7 +226,7 @@ void put_query_options(const invocation *call, option_set options, cs_buf *param
         char room[32];
         cs_span value = cs_span_of(call->values[id]);
         target_put_parameter(parameters, name,
-                             id == OPT_FROM || id == OPT_TO ? in_utc(value, room) : value);
+                             OPTION(id) & TIME_OPTIONS ? in_utc(value, room) : value);
     }
 }
 
@@ -236,9 +295,50 @@ cs_status run_count(invocation *call, cs_error *error)
     return status;
 }
 
+static size_t most_keys_here(const local_sketch *sketch)
+{
+    return cs_params_head_size(cs_parts_params(&sketch->parts));
+}
+
+/* If that cannot be had there is no limit: the query proper will say why. */
+static size_t most_keys_there(invocation *call, const char *name)
+{
+    skc_description about;
+    return skc_describe(call->client, name, &about, NULL) == CS_OK
+               ? cs_params_head_size(&about.params)
+               : SIZE_MAX;
+}
+
+/* /v2 refuses a k beyond the head. A table shows what there is, and says what it may miss. */
+static void limit_k(invocation *call, size_t most)
+{
+    uint64_t k;
+    if (has_option(call, OPT_JSON) || !has_option(call, OPT_K) ||
+        !cs_parse_u64(cs_span_of(call->values[OPT_K]), &k) || k <= most)
+        return;
+    snprintf(call->k, sizeof call->k, "%zu", most);
+    call->values[OPT_K] = most > 0 ? call->k : NULL;
+}
+
 cs_status run_top(invocation *call, cs_error *error)
 {
-    return query(call, "/top", answer_top, print_top, error);
+    source from;
+    cs_buf parameters = {0};
+    cs_status status = check_v2_options(call, LEAST_OPTIONS, error);
+    if (status != CS_OK)
+        return status;
+    status = source_open(&from, call, error);
+    if (status == CS_OK && has_option(call, OPT_K))
+        limit_k(call, names_file(call->operands[0]) ? most_keys_here(&from.file)
+                                                    : most_keys_there(call, call->operands[0]));
+    put_query_options(call, call->command->options, &parameters);
+    if (status == CS_OK)
+        status = parameters.failed ? cs_fail_memory(error)
+                                   : source_show(&from, "/top", answer_top,
+                                                 cs_buf_span(&parameters), print_top, error);
+    cs_buf_free(&parameters);
+    source_close(&from);
+    return status;
 }
 
 cs_status run_history(invocation *call, cs_error *error)
@@ -246,8 +346,16 @@ cs_status run_history(invocation *call, cs_error *error)
     return query(call, "/history", answer_history, print_history, error);
 }
 
+static cs_status put_sides(const invocation *call, cs_buf *parameters, cs_error *error)
+{
+    target_put_parameter(parameters, "a", cs_span_of(call->operands[0]));
+    target_put_parameter(parameters, "b", cs_span_of(call->operands[1]));
+    put_query_options(call, call->command->options, parameters);
+    return parameters->failed ? cs_fail_memory(error) : CS_OK;
+}
+
 /* When one side is a file, the daemon's side is fetched and both are compared here. */
-static cs_status compare_here(invocation *call, cs_span parameters, cs_error *error)
+static cs_status compare_here(invocation *call, cs_buf *parameters, cs_error *error)
 {
     local_sketch sides[2];
     cs_buf reply = {0};
@@ -257,10 +365,14 @@ static cs_status compare_here(invocation *call, cs_span parameters, cs_error *er
         if (status == CS_OK)
             status = local_load(call, &sides[i], error);
     }
+    if (status == CS_OK) {
+        limit_k(call, CS_MAX(most_keys_here(&sides[0]), most_keys_here(&sides[1])));
+        status = put_sides(call, parameters, error);
+    }
     if (status == CS_OK)
         status = blame_call(call, answer_compare(&sides[0].subject, &sides[1].subject,
-                                                 without_question_mark(parameters), SIZE_MAX,
-                                                 &reply, error));
+                                                 without_question_mark(cs_buf_span(parameters)),
+                                                 SIZE_MAX, &reply, error));
     if (status == CS_OK)
         status = print_reply(call, cs_buf_span(&reply), print_comparison, error);
     cs_buf_free(&reply);
@@ -269,11 +381,19 @@ static cs_status compare_here(invocation *call, cs_span parameters, cs_error *er
     return status;
 }
 
-static cs_status compare_there(invocation *call, cs_span parameters, cs_error *error)
+static cs_status compare_there(invocation *call, cs_buf *parameters, cs_error *error)
 {
-    const api_call request = {.path = "/v1/compare", .parameters = parameters};
-    cs_status status = daemon_show(call, &request, print_comparison, error);
-    for (size_t i = 0; i < 2 && status == CS_NOT_FOUND && call->client && !call->hint[0]; i++)
+    cs_status status = daemon_client(call, error);
+    if (status == CS_OK && has_option(call, OPT_K)) {
+        size_t a = most_keys_there(call, call->operands[0]);
+        size_t b = most_keys_there(call, call->operands[1]);
+        limit_k(call, CS_MAX(a, b));
+    }
+    if (status != CS_OK || (status = put_sides(call, parameters, error)) != CS_OK)
+        return status;
+    const api_call request = {.path = "/compare", .parameters = cs_buf_span(parameters)};
+    status = daemon_show(call, &request, print_comparison, error);
+    for (size_t i = 0; i < 2 && status == CS_NOT_FOUND && !call->hint[0]; i++)
         hint_at_sketch(call, call->operands[i]);
     return status;
 }
@@ -281,16 +401,8 @@ static cs_status compare_there(invocation *call, cs_span parameters, cs_error *e
 cs_status run_compare(invocation *call, cs_error *error)
 {
     cs_buf parameters = {0};
-    target_put_parameter(&parameters, "a", cs_span_of(call->operands[0]));
-    target_put_parameter(&parameters, "b", cs_span_of(call->operands[1]));
-    put_query_options(call, call->command->options, &parameters);
-    cs_status status;
-    if (parameters.failed)
-        status = cs_fail_memory(error);
-    else if (names_file(call->operands[0]) || names_file(call->operands[1]))
-        status = compare_here(call, cs_buf_span(&parameters), error);
-    else
-        status = compare_there(call, cs_buf_span(&parameters), error);
+    bool here = names_file(call->operands[0]) || names_file(call->operands[1]);
+    cs_status status = (here ? compare_here : compare_there)(call, &parameters, error);
     cs_buf_free(&parameters);
     return status;
 }

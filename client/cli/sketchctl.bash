@@ -23,7 +23,7 @@ _sketchctl_offer_commands() {
 }
 
 _sketchctl_offer_sketches() {
-    _sketchctl_offer < <("$program" "${reach[@]}" --timeout 1s list 2>/dev/null |
+    _sketchctl_offer < <("$program" "${reach[@]}" --timeout 1s list -- "$current" 2>/dev/null |
         sed -n '2,$s/^\([A-Za-z0-9_.-]*\) .*/\1/p')
 }
 
@@ -37,6 +37,8 @@ _sketchctl_offer_value() {
     case $1 in
     --token-file | --tls-ca | --nats-*) _sketchctl_offer_files '*' ;;
     --format) _sketchctl_offer_words lines csv tsv json jsonl access logfmt w3c zeek log uniq-c words ;;
+    --json) _sketchctl_offer_words v2 ;;
+    --file-version) _sketchctl_offer_words 1 2 ;;
     --field) _sketchctl_offer_words m61 m89 ;;
     --transport) _sketchctl_offer_words binary lines udp ;;
     --header | --quotes) _sketchctl_offer_words yes no ;;
@@ -53,7 +55,7 @@ _sketchctl_offer_operand() {
         _sketchctl_offer_sketches
         _sketchctl_offer_files '*.sketch'
         ;;
-    send:1 | reset:1 | delete:1 | watch:1 | export:1 | merge:1 | bench:1) _sketchctl_offer_sketches ;;
+    list:1 | send:1 | reset:1 | delete:1 | watch:1 | export:1 | merge:1 | bench:1) _sketchctl_offer_sketches ;;
     build:1 | export:2 | merge:*) _sketchctl_offer_files '*.sketch' ;;
     send:* | build:* | bench:*) _sketchctl_offer_files '*' ;;
     esac

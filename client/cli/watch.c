@@ -8,6 +8,7 @@
 #include "client/replies.h"
 #include "client/target.h"
 #include "common/hash/hash.h"
+#include "common/sketch/params.h"
 #include "io/clock.h"
 
 #include <math.h>
@@ -18,7 +19,7 @@ enum {
     MAX_SAMPLES = 512,
     DEFAULT_INTERVAL_MS = 1000,
     DEFAULT_K = 10,
-    ROWS_BESIDE_KEYS = 10
+    ROWS_BESIDE_KEYS = 12
 };
 
 typedef struct watcher {
@@ -105,10 +106,17 @@ static cs_status prepare(watcher *watch, cs_error *error)
     cs_span reply;
     json_value description;
     uint64_t top = 0;
+    uint64_t width = 0;
     cs_status status =
         daemon_request(watch->call, &(api_call){.sketch = watch->call->operands[0]}, &reply, error);
-    if (status == CS_OK && (status = reply_parse(reply, &description, error)) == CS_OK)
-        watch->has_top = json_to_u64(json_get(description, "top"), &top) && top > 0;
+    if (status == CS_OK && (status = reply_parse(reply, &description, error)) == CS_OK) {
+        json_to_u64(json_get(description, "top"), &top);
+        json_to_u64(json_get(description, "width"), &width);
+    }
+    cs_params size = {.width = (uint32_t)width, .top = (uint32_t)top};
+    watch->has_top = top > 0;
+    if (wants_v2(watch->call))
+        watch->k = CS_MIN(watch->k, cs_params_head_size(&size));
     /* A look leaves in one write, which keeps the screen from flickering. */
     static char buffer[1 << 16];
     setvbuf(stdout, buffer, _IOFBF, sizeof buffer);

@@ -144,7 +144,7 @@ typedef struct skc_slot {
 CS_API cs_status skc_history(skc_client *client, const char *sketch, double confidence,
                              const skc_slot **slots, size_t *count, cs_error *error);
 
-/* The bytes of a sketch file. */
+/* The bytes of a sketch file of format 1, which holds no head. */
 CS_API cs_status skc_export(skc_client *client, const char *sketch, const void **file,
                             size_t *file_size, cs_error *error);
 
@@ -155,6 +155,61 @@ CS_API cs_status skc_merge(skc_client *client, const char *sketch, const void *f
 /* Adds `weight` times a sketch file's counters, on every call: -1 subtracts. */
 CS_API cs_status skc_merge_weighted(skc_client *client, const char *sketch, const void *file,
                                     size_t file_size, int64_t weight, cs_error *error);
+
+/* ---- Queries that use the head ----
+ *
+ * The queries above read the counters alone. These ask /v2, which also uses the exact counts that a
+ * sketch keeps of its heaviest keys. A daemon of release 1.0 has none, so there every bound is
+ * CS_PROBABLE, totals are unknown, no list is complete, and the options that it lacks are refused.
+ */
+
+/* What a query covers. Zeros, or NULL in its place, ask for the whole sketch. */
+typedef struct skc_scope {
+    skc_period period;
+    uint64_t from_ms; /* in place of the period's last_ms and ago_ms, in Unix milliseconds */
+    uint64_t to_ms;
+} skc_scope;
+
+CS_API cs_status skc_f2_v2(skc_client *client, const char *sketch, skc_scope *scope,
+                           double confidence, cs_skew *skew, cs_error *error);
+CS_API cs_status skc_count_v2(skc_client *client, const char *sketch, skc_scope *scope,
+                              const void *key, size_t key_size, double confidence, cs_answer *count,
+                              cs_error *error);
+
+/* Room for a list of keys, and what the answer says of that list. */
+typedef struct skc_keys {
+    cs_key_answer *keys;
+    size_t capacity;    /* at most the size of the sketch's head: 4096 by default */
+    cs_ranking ranking; /* answered */
+} skc_keys;
+
+/* Lists keys, largest in absolute count first. If `min` or `min_share` (of the total) is not 0, it
+ * lists only those that may reach it, and `complete` then says that none of those is missing. */
+CS_API cs_status skc_top_v2(skc_client *client, const char *sketch, skc_scope *scope,
+                            double confidence, uint64_t min, double min_share, skc_keys *top,
+                            cs_error *error);
+
+/* `changes` are the top keys of a minus b, and may be NULL. */
+CS_API cs_status skc_compare_v2(skc_client *client, const char *a, skc_scope *a_scope,
+                                const char *b, skc_scope *b_scope, double confidence,
+                                cs_contrast *contrast, skc_keys *changes, cs_error *error);
+
+typedef struct skc_slot_skew {
+    uint64_t from_ms;
+    uint64_t to_ms;
+    uint64_t updates;
+    cs_skew skew;
+} skc_slot_skew;
+
+CS_API cs_status skc_history_v2(skc_client *client, const char *sketch, skc_scope *scope,
+                                double confidence, const skc_slot_skew **slots, size_t *count,
+                                cs_error *error);
+
+/* A file of format 2, which keeps the heads and which release 1.0 cannot read. */
+CS_API cs_status skc_export_v2(skc_client *client, const char *sketch, const void **file,
+                               size_t *file_size, cs_error *error);
+
+/* ---- Any other request ---- */
 
 typedef struct skc_response {
     int http_status; /* 0 when no response came */

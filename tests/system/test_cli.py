@@ -144,7 +144,8 @@ def test_delete_retire(filled):
 
 def test_answers_are_aligned_tables(filled):
     assert filled.ctl("f2", "clicks").stdout == (
-        "     F2      LOW     HIGH  CONFIDENCE\n9164900  8863598  9487407         99%\n"
+        "     F2      LOW     HIGH  CONFIDENCE  TOTAL\n"
+        "9164900  9164900  9164900       exact   3330\n"
     )
     counts = rows_of(filled.ctl("count", "clicks", "bob", "nobody"))
     assert [(row[0], row[-1]) for row in counts] == [
@@ -317,6 +318,9 @@ def test_completion(filled, tmp_path):
         "delete s --r": "--retire",
         "send s --format js": "json jsonl",
         "create s --field=m": "m61 m89",
+        "top s --min": "--min --min-share",
+        "top s --json=": "v2",
+        "build s --file-version ": "1 2",
     }.items():
         typed = f"sketchctl --server {filled.address} {line}"
         arguments = [SOURCES / "sketchctl.bash", SKETCHCTL, typed]

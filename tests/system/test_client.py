@@ -28,6 +28,7 @@ from harness import (
     wait_until,
 )
 from proxy import GREETING_SIZE, WELCOME_SIZE, Fault, Proxy
+from release import start_old
 
 EXAMPLES = BUILD / "examples"
 LIBRARY = BUILD / "lib" / "libsketchclient.so"
@@ -133,6 +134,40 @@ def test_tour_example_makes_every_typed_query(daemon):
     ]
     assert sorted(lines[-2:]) == ["sketch both", "sketch east"]
     assert [daemon.count("both", "alice"), daemon.count("east", "alice")] == [600, 0]
+
+
+def test_the_calls_of_v2_are_exact_and_cover_the_times_asked_for(daemon, connect):
+    hour_ms = 3_600_000
+    earlier_ms = (int(time.time() * 1000) // hour_ms - 2) * hour_ms
+    daemon.create("s", window="1d", slots=24)
+    client = connect(daemon.address)
+    client("add_at", "s", "b", earlier_ms)
+    client("add", "s", "a", 300)
+    client("add", "s", "b", 39)
+    client("copy_v2", "s", "t")
+    assert client("estimates_v2", "t", "b").result.startswith("91600 exact 340 1.26 40 exact ")
+    assert client("top_v2", "s", 0, 0).result == "a 300 exact b 40 exact others 0 complete 1"
+    for least in ((41, 0), (0, 0.5)):
+        assert client("top_v2", "s", *least).result == "a 300 exact others 40 complete 1"
+    assert client("history_v2", "s").result.startswith("1 exact 1 1 ")
+    assert "min_share" in client("top_v2", "s", 0, "nan", status="invalid").message
+    assert "absent" in client("top_v2", "absent", 0, 0, status="not_found").message
+
+    client("set_scope", earlier_ms, earlier_ms + hour_ms)
+    assert client("estimates_v2", "s", "a").result == f"1 exact 1 1 0 exact {hour_ms}"
+    assert client("history_v2", "s").result == "1 exact 1 1 "
+    assert client("compare_v2", "s", "t").result == "40 exact a -300 exact others 39 complete 1"
+
+
+@pytest.mark.usefixtures("release")
+def test_the_calls_of_v2_claim_no_more_than_a_daemon_of_1_0_knows(fleet, connect):
+    client = connect(start_old(fleet).address)
+    client("add", "s", "a", 300)
+    client("copy_v2", "s", "t")
+    assert client("estimates_v2", "t", "a").result == "90000 probable nan nan 300 probable 0"
+    assert client("top_v2", "s", 0, 0).result == "a 300 probable others inf complete 0"
+    assert client("compare_v2", "s", "t").result == "90000 probable others inf complete 0"
+    assert "min" in client("top_v2", "s", 5, 0, status="invalid").message
 
 
 @pytest.mark.packaging

@@ -125,6 +125,104 @@ static cs_status top(char **words)
     return status;
 }
 
+static void put_answer(FILE *out, const cs_answer *answer)
+{
+    static const char *const bounds[] = {"probable", "certain", "exact"};
+    fprintf(out, "%s %s ", answer->value.digits, bounds[answer->bound]);
+}
+
+static void put_skew(FILE *out, const cs_skew *skew)
+{
+    put_answer(out, &skew->f2);
+    fprintf(out, "%s %.3g ", skew->total.digits, skew->effective_keys);
+}
+
+static void put_keys(FILE *out, const skc_keys *list)
+{
+    for (size_t i = 0; i < list->ranking.count; i++) {
+        fprintf(out, "%.*s ", (int)list->keys[i].key_size, list->keys[i].key);
+        put_answer(out, &list->keys[i].count);
+    }
+    fprintf(out, "others %g complete %d", list->ranking.others_at_most, list->ranking.complete);
+}
+
+static skc_scope scope; /* of the queries of /v2, and of a comparison's first side */
+
+/* FROM_MS TO_MS */
+static cs_status set_scope(char **words)
+{
+    scope = (skc_scope){.from_ms = number(words[0]), .to_ms = number(words[1])};
+    return CS_OK;
+}
+
+/* SKETCH KEY: the result is F2, the total, the effective keys, the count and the time covered. */
+static cs_status estimates_v2(char **words)
+{
+    cs_skew skew;
+    cs_answer count;
+    if (skc_f2_v2(client, words[0], &scope, confidence, &skew, &error) ||
+        skc_count_v2(client, words[0], &scope, words[1], strlen(words[1]), confidence, &count,
+                     &error))
+        return error.status;
+    FILE *out = fmemopen(result, sizeof result, "w");
+    put_skew(out, &skew);
+    put_answer(out, &count);
+    fprintf(out, "%" PRIu64, scope.period.to_ms - scope.period.from_ms);
+    fclose(out);
+    return CS_OK;
+}
+
+/* SKETCH MIN MIN_SHARE */
+static cs_status top_v2(char **words)
+{
+    cs_key_answer keys[TOP_KEYS];
+    skc_keys list = {.keys = keys, .capacity = TOP_KEYS};
+    if (skc_top_v2(client, words[0], &scope, confidence, number(words[1]), strtod(words[2], NULL),
+                   &list, &error))
+        return error.status;
+    FILE *out = fmemopen(result, sizeof result, "w");
+    put_keys(out, &list);
+    fclose(out);
+    return CS_OK;
+}
+
+/* A B: the result is the inner product and the largest change. */
+static cs_status compare_v2(char **words)
+{
+    skc_keys list = {.keys = &(cs_key_answer){0}, .capacity = 1};
+    cs_contrast both;
+    if (skc_compare_v2(client, words[0], &scope, words[1], NULL, confidence, &both, &list, &error))
+        return error.status;
+    FILE *out = fmemopen(result, sizeof result, "w");
+    put_answer(out, &both.inner_product);
+    put_keys(out, &list);
+    fclose(out);
+    return CS_OK;
+}
+
+static cs_status history_v2(char **words)
+{
+    const skc_slot_skew *slots;
+    size_t count;
+    if (skc_history_v2(client, words[0], &scope, confidence, &slots, &count, &error))
+        return error.status;
+    FILE *out = fmemopen(result, sizeof result, "w");
+    for (size_t i = 0; i < count; i++)
+        if (slots[i].updates > 0)
+            put_skew(out, &slots[i].skew);
+    fclose(out);
+    return CS_OK;
+}
+
+/* FROM TO */
+static cs_status copy_v2(char **words)
+{
+    const void *file;
+    size_t size;
+    cs_status status = skc_export_v2(client, words[0], &file, &size, &error);
+    return status ? status : skc_merge(client, words[1], file, size, &error);
+}
+
 /* METHOD TARGET BODY */
 static cs_status request(char **words)
 {
@@ -154,6 +252,12 @@ static cs_status perform(char *line)
         {"flush", flush},
         {"f2", f2},
         {"top", top},
+        {"set_scope", set_scope},
+        {"estimates_v2", estimates_v2},
+        {"top_v2", top_v2},
+        {"compare_v2", compare_v2},
+        {"history_v2", history_v2},
+        {"copy_v2", copy_v2},
         {"request", request},
     };
     char *words[MAX_WORDS];

@@ -124,6 +124,21 @@ static void estimate(skc_client *client)
         ck_assert(count == 1 && slots[0].updates == 3);
 }
 
+static void estimate_v2(skc_client *client)
+{
+    skc_scope scope = {.from_ms = 1000, .to_ms = 2000};
+    cs_skew skew;
+    if (succeeded(skc_f2_v2(client, "s", &scope, 0.99, &skew, &error)))
+        ck_assert(skew.f2.value.estimate == 9 && isnan(skew.total.estimate));
+    skc_keys list = {.keys = &(cs_key_answer){0}, .capacity = 1};
+    if (succeeded(skc_top_v2(client, "s", NULL, 0.99, 0, 0.5, &list, &error)))
+        ck_assert(list.ranking.count == 1 && list.keys->count.bound == CS_PROBABLE);
+    const skc_slot_skew *slots;
+    size_t count;
+    if (succeeded(skc_history_v2(client, "s", &scope, 0.99, &slots, &count, &error)))
+        ck_assert(count == 1 && slots[0].skew.f2.value.low == 8);
+}
+
 static void ask_questions(void *unused)
 {
     (void)unused;
@@ -134,6 +149,7 @@ static void ask_questions(void *unused)
     manage(client);
     mock.answer = estimates;
     estimate(client);
+    estimate_v2(client);
     failing_alloc_stop();
     ck_assert_int_eq(skc_reset(client, "s", NULL), CS_OK);
     skc_free(client);
