@@ -20,10 +20,14 @@ pytestmark = [
 ]
 
 
-def exact_f2_of_the_headers():
+def words_of_the_headers():
     paths = [*Path("/usr/include").glob("*.h"), *Path("/usr/include/linux").glob("*.h")]
     text = b"\n".join(path.read_bytes() for path in paths).lower()
-    return sum(count**2 for count in Counter(re.findall(rb"[a-z]+", text)).values())
+    return Counter(re.findall(rb"[a-z]+", text))
+
+
+def exact_f2_of_the_headers():
+    return sum(count**2 for count in words_of_the_headers().values())
 
 
 def test_it_prints_the_estimate_beside_the_truth_and_cleans_up(tmp_path):
@@ -34,6 +38,12 @@ def test_it_prints_the_estimate_beside_the_truth_and_cleans_up(tmp_path):
     exact, estimate, low, high = map(int, figures.groups())
     assert exact == exact_f2_of_the_headers()
     assert low < exact < high < 1.04 * estimate
+    assert high - low < 0.01 * exact  # the counters alone give 0.07
+    top = re.findall(r"^  ([a-z]+) +(\d+) +(\d+)  (\S+)$", out, re.MULTILINE)
+    truth = [(word.decode(), str(count)) for word, count in words_of_the_headers().most_common(5)]
+    assert [(word, count) for word, _, count, _ in top] == truth
+    exact_rows = [(found, count) for _, found, count, bound in top if bound == "exact"]
+    assert exact_rows and all(found == count for found, count in exact_rows)
     assert "dashboard" not in out
     assert not any(tmp_path.iterdir())
 
