@@ -1,6 +1,6 @@
-# The state and its storage, which unit tests and fuzzers link without the network.
+# The state, its storage and its forwarding, which unit tests and fuzzers link without the network.
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
-file(GLOB sources CONFIGURE_DEPENDS base/*.c store/*.c state/*.c)
+file(GLOB sources CONFIGURE_DEPENDS base/*.c store/*.c state/*.c forward/*.c)
 add_library(sketchd_store STATIC ${sources})
 target_link_libraries(sketchd_store PUBLIC sketchd_proto PkgConfig::UV)
 

@@ -213,6 +213,13 @@ static cs_status check(const arguments *given, cs_error *error)
         return cs_fail(error, CS_INVALID,
                        "--statsd-time cannot go with --nats, whose messages count at the time that "
                        "the broker stored them");
+    if (settings->forward &&
+        (settings->peers.count > 0 || settings->upstreams.count > 0 || settings->nats.urls))
+        return cs_fail(error, CS_INVALID,
+                       "--forward cannot go with --peer, --upstream or --nats, which need the "
+                       "counts to stay here");
+    if (settings->forward && strpbrk(settings->forward, ",/"))
+        return cs_fail(error, CS_INVALID, "--forward takes one address, and no filter");
     if (settings->no_auth && settings->token_file)
         return cs_fail(error, CS_INVALID, "--no-auth contradicts --token-file");
     return cs_shape_check(&settings->defaults, error);

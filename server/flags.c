@@ -42,6 +42,8 @@ const flag flags[] = {
      "exchange parts with this daemon"},
     {"upstream", FLAG_LIST, AT(settings.upstreams), "HOST:PORT[/GLOB]", NULL,
      "send parts to this daemon"},
+    {"forward", FLAG_TEXT, AT(settings.forward), "HOST:PORT", NULL,
+     "hand all counts over to this daemon, and keep none"},
     {"peer-interval", FLAG_DURATION, AT(settings.peer_interval_ms), "TIME", "500ms",
      "the least time between rounds on a link"},
     {"stop-timeout", FLAG_DURATION, AT(settings.stop_timeout_ms), "TIME", "7s",

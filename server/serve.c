@@ -85,7 +85,7 @@ static void on_rolled_back(committer *commits)
 static void fit_descriptors(options *settings)
 {
     uint64_t spare = SPARE_DESCRIPTORS + settings->peers.count + settings->upstreams.count +
-                     settings->nats.subjects.count;
+                     (settings->forward != NULL) + settings->nats.subjects.count;
     uint64_t limit = machine_descriptors();
     uint64_t each = limit > spare + 2 ? (limit - spare) / 2 : 1;
     if (settings->max_connections > each) {

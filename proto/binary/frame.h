@@ -22,17 +22,18 @@ enum {
 };
 
 typedef enum frame_type {
-    FRAME_HELLO = 1,      /* token: string. Optional where the daemon has no tokens */
-    FRAME_WELCOME = 2,    /* largest payload accepted: u32 */
-    FRAME_REGISTER = 3,   /* client id, or zeros to be issued one */
-    FRAME_REGISTERED = 4, /* client id, last committed sequence number: u64 */
-    FRAME_UNREGISTER = 5, /* empty; not answered */
-    FRAME_UPDATES = 6,    /* frame_updates */
-    FRAME_ACK = 7,        /* u64: every batch up to this sequence number is committed */
-    FRAME_REQUEST = 8,    /* frame_request */
-    FRAME_RESPONSE = 9,   /* HTTP status: u16, then the body */
-    FRAME_ERROR = 10,     /* refused sequence number or 0: u64, code: string, message: string */
-    FRAME_PEER_FIRST = 32 /* from here on: proto/binary/peer.h */
+    FRAME_HELLO = 1,          /* token: string. Optional where the daemon has no tokens */
+    FRAME_WELCOME = 2,        /* largest payload accepted: u32 */
+    FRAME_REGISTER = 3,       /* client id, or zeros to be issued one */
+    FRAME_REGISTERED = 4,     /* client id, last committed sequence number: u64 */
+    FRAME_UNREGISTER = 5,     /* empty; not answered */
+    FRAME_UPDATES = 6,        /* frame_updates */
+    FRAME_ACK = 7,            /* u64: every batch up to this sequence number is committed */
+    FRAME_REQUEST = 8,        /* frame_request */
+    FRAME_RESPONSE = 9,       /* HTTP status: u16, then the body */
+    FRAME_ERROR = 10,         /* refused sequence number or 0: u64, code: string, message: string */
+    FRAME_FORWARD_FIRST = 11, /* from here on: proto/binary/forward.h */
+    FRAME_PEER_FIRST = 32     /* from here on: proto/binary/peer.h */
 } frame_type;
 
 typedef struct frame {

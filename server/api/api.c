@@ -193,8 +193,20 @@ static cs_status resolve(call *c, rights held, char room[NAME_ROOM])
     return name_check(c->name, c->error);
 }
 
+/* A daemon that forwards holds only what has come in the last moment. */
+static bool needs_counts(const route *way)
+{
+    return way->answer ? way->answer != answer_describe
+                       : way->handle == handle_counters || way->handle == handle_export ||
+                             way->handle == handle_compare;
+}
+
 static cs_status dispatch(call *c)
 {
+    const char *receiver = c->self->settings->forward;
+    if (receiver && needs_counts(c->route))
+        return cs_fail(c->error, CS_CONFLICT,
+                       "this daemon forwards its counts to %s and keeps none; ask there", receiver);
     c->now_us = clock_unix_us();
     c->v2 = c->path.size > 3 && memcmp(c->path.data, "/v2/", 4) == 0;
     c->reply->status = 200;

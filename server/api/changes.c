@@ -78,6 +78,12 @@ cs_status handle_merge(call *c)
     cs_status status = query_check(&asked);
     query_free(&asked);
 
+    if (status == CS_OK && !weighted && c->self->settings->forward)
+        return cs_fail(c->error, CS_CONFLICT,
+                       "this daemon forwards to %s, so it cannot tell which parts it has had; "
+                       "merge there, or give a weight",
+                       c->self->settings->forward);
+
     cs_file file;
     if (status == CS_OK)
         status = cs_file_read(c->request->body, &file, c->error);

@@ -40,6 +40,11 @@ static void put_peer(void *list, const peer_report *report)
     branch_i64(item, "clock_offset_ms", report->clock_offset_ms);
     branch_u64(item, "sent_bytes", report->sent_bytes);
     branch_u64(item, "received_bytes", report->received_bytes);
+    if (report->forwards) {
+        branch_u64(item, "unsent_updates", report->unsent_updates);
+        branch_u64(item, "doubtful_updates", report->doubtful_updates);
+        branch_u64(item, "lost_batches", report->lost_batches);
+    }
     branch problems = branch_array(item, "problems");
     for (size_t i = 0; i < report->problem_count; i++)
         put_problem(problems, &report->problems[i]);

@@ -39,6 +39,7 @@ typedef struct options {
 
     string_list peers;
     string_list upstreams;
+    char *forward;
     uint64_t peer_interval_ms;
     uint64_t stop_timeout_ms;
     uint64_t mark_lifetime_ms;

@@ -1,9 +1,11 @@
 #include "server/listen/frame_session.h"
 
 #include "io/clock.h"
+#include "proto/binary/forward.h"
 #include "proto/binary/peer.h"
 #include "server/api/api.h"
 #include "server/base/log.h"
+#include "server/forward/intake.h"
 #include "server/listen/ingest.h"
 #include "server/peer/peers.h"
 
@@ -290,13 +292,40 @@ static cs_status on_request(frame_session *session, cs_span payload, cs_error *e
     return CS_OK;
 }
 
+static cs_status on_probe(frame_session *session, cs_span payload, cs_error *error)
+{
+    (void)payload;
+    (void)error;
+    const node *self = session->conn->self;
+    forward_put_route(&session->conn->out, clock_unix_ms(), self->all.sketches.writer.incarnation,
+                      peers_onward(self));
+    return CS_OK;
+}
+
+static cs_status on_parcels(frame_session *session, cs_span payload, cs_error *error)
+{
+    node *self = session->conn->self;
+    client *sender;
+    cs_status status = find_sender(session, &sender, error);
+    if (status != CS_OK)
+        return status;
+    if (!sender)
+        return cs_fail(error, CS_INVALID, "a PARCELS frame must follow REGISTER");
+    status = intake_parcels(&self->all, sender, payload, clock_unix_us(),
+                            &self->traffic[TRANSPORT_TCP], &session->reply, error);
+    if (status == CS_OK)
+        reply_after_commit(session);
+    return status;
+}
+
 static const struct handler {
     rights needed; /* a request's depend on its route */
     cs_status (*handle)(frame_session *session, cs_span payload, cs_error *error);
 } handlers[] = {
     [FRAME_HELLO] = {MAY_NOTHING, on_hello},          [FRAME_REGISTER] = {MAY_UPDATE, on_register},
     [FRAME_UNREGISTER] = {MAY_UPDATE, on_unregister}, [FRAME_UPDATES] = {MAY_UPDATE, on_updates},
-    [FRAME_REQUEST] = {MAY_NOTHING, on_request},
+    [FRAME_REQUEST] = {MAY_NOTHING, on_request},      [FRAME_PROBE] = {MAY_UPDATE, on_probe},
+    [FRAME_PARCELS] = {MAY_UPDATE, on_parcels},
 };
 
 static cs_status dispatch(frame_session *session, const frame *message, cs_error *error)

@@ -2,6 +2,7 @@
 
 #include "io/clock.h"
 #include "server/base/log.h"
+#include "server/forward/courier.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>
@@ -36,6 +37,10 @@ static peer_role opposite(peer_role role)
 
 void link_greet(peer *other)
 {
+    if (other->forward) {
+        courier_probe(&other->conn->out);
+        return;
+    }
     const state *all = &other->self->all;
     peer_greeting greeting = {
         .role = opposite(other->role),
@@ -69,9 +74,30 @@ static void read_clock(peer *other, uint64_t time_ms, bool at_once)
     }
 }
 
+void link_established(peer *other, uint64_t their_time_ms)
+{
+    other->greeted = true;
+    other->conn->patient = true;
+    log_info("peer %s: connected", other->address);
+    problems_clear(other);
+    read_clock(other, their_time_ms, true);
+}
+
+void link_heard(peer *other, uint64_t their_time_ms)
+{
+    other->accepted = true;
+    if (other->dial)
+        other->dial->failures = 0;
+    read_clock(other, their_time_ms, false);
+}
+
 static cs_status check_greeting(const peer *other, const peer_greeting *greeting, cs_error *error)
 {
     const registry *sketches = &other->self->all.sketches;
+    if (sketches->settings->forward)
+        return cs_fail(error, CS_CONFLICT,
+                       "a daemon that forwards takes no parts; forward to it, or link to %s",
+                       sketches->settings->forward);
     if (greeting->incarnation == sketches->writer.incarnation)
         return cs_fail(error, CS_INVALID, "a daemon cannot be its own peer");
     if (greeting->contact_us != 0 && greeting->contact_us < sketches->forgotten_us)
@@ -95,13 +121,9 @@ static cs_status on_greeting(peer *other, cs_span payload, cs_error *error)
         memcpy(other->filter, greeting.filter.data, greeting.filter.size);
         link_greet(other);
     }
-    other->greeted = true;
     other->max_payload = greeting.max_payload;
     other->format = greeting.format;
-    other->conn->patient = true;
-    log_info("peer %s: connected", other->address);
-    problems_clear(other);
-    read_clock(other, greeting.time_ms, true);
+    link_established(other, greeting.time_ms);
     link_tick(other);
     return CS_OK;
 }
@@ -109,11 +131,8 @@ static cs_status on_greeting(peer *other, cs_span payload, cs_error *error)
 static cs_status on_heartbeat(peer *other, const peer_message *heartbeat, cs_error *error)
 {
     (void)error;
-    other->accepted = true;
     other->self->all.contact_us = clock_unix_us();
-    if (other->dial)
-        other->dial->failures = 0;
-    read_clock(other, heartbeat->time_ms, false);
+    link_heard(other, heartbeat->time_ms);
     return CS_OK;
 }
 
@@ -149,6 +168,10 @@ static cs_status on_message(peer *other, const frame *in, cs_error *error)
 
 static cs_status on_frame(peer *other, const frame *in, cs_error *error)
 {
+    if (other->forward) {
+        forward_receive(other, in);
+        return CS_OK;
+    }
     if (in->type == FRAME_ERROR) {
         uint64_t sequence;
         if (!frame_read_error(in->payload, &sequence, error))
@@ -173,11 +196,11 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
     if (!other->dial)
         status = rights_check(tokens_rights(&conn->self->keys, &other->token), MAY_MANAGE, &error);
 
+    size_t limit = other->forward ? FORWARD_MAX_ANSWER : conn->self->settings->max_frame;
     size_t used = 0;
     while (status == CS_OK && connection_listening(conn)) {
         frame in;
-        frame_result result =
-            frame_decode(cs_span_skip(bytes, used), conn->self->settings->max_frame, &in, &error);
+        frame_result result = frame_decode(cs_span_skip(bytes, used), limit, &in, &error);
         if (result == FRAME_INCOMPLETE)
             break;
         status = result == FRAME_WHOLE ? on_frame(other, &in, &error) : error.status;
@@ -200,6 +223,7 @@ static void closed(connection *conn)
     peer *other = conn->owner;
     if (conn->cause.status == CS_OK)
         cs_error_set(&conn->cause, CS_NETWORK, "the connection was closed");
+    bool done = other->forward && forward_reset(other);
     send_reset(other);
     held_drop(&other->confirmations);
     if (other->greeted)
@@ -208,7 +232,9 @@ static void closed(connection *conn)
     other->received_bytes += conn->received_bytes;
     other->conn = NULL;
     other->greeted = other->accepted = false;
-    if (other->dial) {
+    if (done) {
+        other->dial->due_ms = UINT64_MAX;
+    } else if (other->dial) {
         dialer_failed(other, &conn->cause);
     } else {
         log_info("peer %s: gone: %s", other->address, conn->cause.message);
@@ -231,13 +257,18 @@ void link_tick(peer *other)
     connection *conn = other->conn;
     uint64_t now_ms = peer_now_ms(other);
     unsigned silence_ms = other->dial && peer_leaving(other) ? LEAVING_SILENCE_MS : SILENCE_MS;
+    if (other->forward)
+        silence_ms += forward_patience_ms(other);
     if (now_ms - conn->heard_ms > silence_ms) {
         cs_error error;
         cs_error_set(&error, CS_TIMEOUT, "nothing was heard for %u seconds", silence_ms / 1000);
         connection_close(conn, &error);
     } else if (other->greeted && now_ms >= other->heartbeat_ms && connection_listening(conn)) {
         other->heartbeat_ms = now_ms + HEARTBEAT_MS;
-        peer_put_heartbeat(&conn->out, clock_unix_ms());
+        if (other->forward)
+            courier_probe(&conn->out);
+        else
+            peer_put_heartbeat(&conn->out, clock_unix_ms());
         connection_flush_later(conn);
     }
 }

@@ -15,10 +15,12 @@
  *     held.c      keeps frames back for a commit
  *     backlog.c   knows what the other side has not confirmed
  *     problems.c  remembers what to report
+ *     forward.c   takes the place of send.c, receive.c and backlog.c on the link of --forward
  */
 #ifndef SERVER_PEER_PEER_H
 #define SERVER_PEER_PEER_H
 
+#include "proto/binary/forward.h"
 #include "proto/binary/peer.h"
 #include "server/net/connection.h"
 #include "server/peer/report.h"
@@ -76,7 +78,8 @@ typedef struct peer {
     char address[sizeof((address){0}.host) + 8];
     char filter[PEER_MAX_FILTER_SIZE + 1];
     peer_role role;
-    dialer *dial; /* NULL for one that came in */
+    dialer *dial;              /* NULL for one that came in */
+    struct forwarder *forward; /* NULL on a link that replicates */
 
     connection *conn; /* NULL between connections */
     token_digest token;
@@ -137,6 +140,10 @@ void dialer_failed(peer *other, const cs_error *why);
 void link_attach(peer *other, connection *conn);
 void link_greet(peer *other);
 void link_tick(peer *other);
+
+/* The other side has answered the greeting; and it has given a sign of life since. */
+void link_established(peer *other, uint64_t their_time_ms);
+void link_heard(peer *other, uint64_t their_time_ms);
 bool link_carries(const peer *other, cs_span sketch);
 
 /* Whether this peer is to hear of the name. */
@@ -179,6 +186,20 @@ bool backlog_is_empty(const peer *other);
 /* Logs it as an error. */
 void backlog_report(const peer *other);
 void backlog_free(backlog *owed);
+
+void forward_start(peer *other);
+void forward_tick(peer *other);
+void forward_receive(peer *other, const frame *in);
+
+/* For a connection that has ended. True if this side ended it, having nothing left to send. */
+bool forward_reset(peer *other);
+
+/* How much longer than usual the other side may be silent. */
+unsigned forward_patience_ms(const peer *other);
+const forward_route *forward_onward(const peer *other);
+bool forward_busy(const peer *other);
+void forward_describe(const peer *other, peer_report *report);
+bool forward_report_undelivered(const peer *other);
 
 /* An empty name stands for the whole link. A problem is logged once, and reported until it has not
  * been noted again for a while. */

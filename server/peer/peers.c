@@ -13,8 +13,12 @@ static void on_tick(uv_timer_t *timer)
     for (peer *other = all->list; other; other = other->next) {
         if (other->dial)
             dialer_tick(other);
-        backlog_tick(other);
-        send_tick(other);
+        if (other->forward) {
+            forward_tick(other);
+        } else {
+            backlog_tick(other);
+            send_tick(other);
+        }
         if (other->conn)
             link_tick(other);
         problems_tick(other);
@@ -39,6 +43,7 @@ void peer_remove(peer *other)
     DL_DELETE(other->self->links->list, other);
     problems_clear(other);
     backlog_free(&other->owed);
+    free(other->forward);
     free(other->dial);
     free(other);
 }
@@ -72,7 +77,23 @@ cs_status peers_start(node *self, cs_error *error)
         status = configure(self, settings->peers.items[i], ROLE_PEER, error);
     for (size_t i = 0; status == CS_OK && i < settings->upstreams.count; i++)
         status = configure(self, settings->upstreams.items[i], ROLE_UPSTREAM, error);
+    if (status == CS_OK && settings->forward) {
+        status = configure(self, settings->forward, ROLE_UPSTREAM, error);
+        forward_start(all->list);
+    }
     return status;
+}
+
+/* The link of --forward, which is the only one of its daemon; or NULL. */
+static const peer *forwarding(const node *self)
+{
+    return self->settings->forward ? self->links->list : NULL;
+}
+
+const forward_route *peers_onward(const node *self)
+{
+    static const forward_route none;
+    return forwarding(self) ? forward_onward(forwarding(self)) : &none;
 }
 
 cs_status peers_reload(node *self, cs_error *error)
@@ -121,6 +142,8 @@ void peers_leave(node *self)
 
 bool peers_busy(const node *self)
 {
+    if (forwarding(self))
+        return forward_busy(forwarding(self));
     for (const peer *other = self->links->list; other; other = other->next)
         if (other->out.in_round || (is_link(other) && !backlog_is_empty(other)))
             return true;
@@ -129,6 +152,8 @@ bool peers_busy(const node *self)
 
 bool peers_report_undelivered(const node *self)
 {
+    if (forwarding(self))
+        return forward_report_undelivered(forwarding(self));
     bool any = false;
     for (const peer *other = self->links->list; other; other = other->next) {
         if (is_link(other) && !backlog_is_empty(other)) {
@@ -164,6 +189,8 @@ void peers_report(const node *self, void (*visit)(void *context, const peer_repo
             .problems = other->problems.items,
             .problem_count = other->problems.count,
         };
+        if (other->forward)
+            forward_describe(other, &report);
         visit(context, &report);
     }
 }

@@ -2,6 +2,7 @@
 #ifndef SERVER_PEER_PEERS_H
 #define SERVER_PEER_PEERS_H
 
+#include "proto/binary/forward.h"
 #include "server/net/connection.h"
 
 /* Sets `self->links`, and starts to connect. */
@@ -9,6 +10,9 @@ cs_status peers_start(node *self, cs_error *error);
 
 /* Takes over a connection whose next frame is LINK. */
 void peers_accept(connection *conn, const token_digest *token);
+
+/* The daemons that this one forwards through, as far as it knows now. */
+const forward_route *peers_onward(const node *self);
 
 /* Reads the token for outgoing links again. */
 cs_status peers_reload(node *self, cs_error *error);

@@ -17,6 +17,12 @@ static client *add(clients *known, const client_id *id)
     return sender;
 }
 
+static void free_client(client *sender)
+{
+    cs_buf_free(&sender->refused);
+    free(sender);
+}
+
 client *clients_issue(clients *known)
 {
     while (known->by_use && clients_count(known) >= known->settings->max_clients)
@@ -38,6 +44,8 @@ client *clients_find(const clients *known, const client_id *id)
 void clients_advance(clients *known, client *sender, uint64_t sequence)
 {
     sender->sequence = sequence;
+    if (sender->refused.data)
+        cs_buf_free(&sender->refused);
     sender->used_at = ++known->uses;
     sender->unsaved = known->unsaved = true;
     DL_DELETE(known->by_use, sender);
@@ -50,7 +58,7 @@ void clients_forget(clients *known, client *sender)
     record_drop(known->db, &key);
     HASHMAP_REMOVE(known->table, sender);
     DL_DELETE(known->by_use, sender);
-    free(sender);
+    free_client(sender);
 }
 
 size_t clients_count(const clients *known)
@@ -66,8 +74,9 @@ void clients_stage(clients *known)
         cs_buf value = {0};
         cs_buf_put_u64(&value, sender->sequence);
         cs_buf_put_u64(&value, sender->used_at);
-        if (sender->expired > 0)
+        if (sender->expired > 0 || sender->refused.size > 0)
             cs_buf_put_u64(&value, sender->expired);
+        cs_buf_put(&value, sender->refused.data, sender->refused.size);
         record_key key = key_of(sender);
         record_put(known->db, &key, &value);
         sender->unsaved = false;
@@ -87,6 +96,10 @@ static cs_status load(void *context, cs_span key, cs_blob *const *chain, size_t 
     sender->sequence = cs_read_u64(&value);
     sender->used_at = cs_read_u64(&value);
     sender->expired = value.rest.size > 0 ? cs_read_u64(&value) : 0;
+    cs_span refused = cs_read(&value, value.rest.size);
+    cs_buf_put(&sender->refused, refused.data, refused.size);
+    if (sender->refused.failed)
+        return cs_fail_memory(error);
     known->uses = CS_MAX(known->uses, sender->used_at);
     return cs_read_all(&name) && cs_read_all(&value) ? CS_OK : record_malformed(key, error);
 }
@@ -109,7 +122,7 @@ void clients_clear(clients *known)
     client *sender;
     client *next;
     DL_FOREACH_SAFE (known->by_use, sender, next)
-        free(sender);
+        free_client(sender);
     known->by_use = NULL;
     known->unsaved = false;
 }

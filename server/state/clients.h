@@ -22,6 +22,7 @@ typedef struct client {
     uint64_t sequence;
     uint64_t expired;    /* of the updates in its batches up to that one */
     uint64_t connection; /* the serial number of the only one that may speak for it */
+    cs_buf refused;      /* if that batch was forwarded: a bit for each parcel that was refused */
 
     uint64_t used_at;
     bool unsaved;

@@ -6,7 +6,9 @@
 
 /* The first byte of a key. */
 typedef enum record_kind {
+    RECORD_BATCH = 'B',
     RECORD_CLIENT = 'C',
+    RECORD_PARCEL = 'F',
     RECORD_METADATA = 'H',
     RECORD_PART = 'P',
     RECORD_RECEIPT = 'R',

@@ -53,7 +53,23 @@ static cs_status load(state *all, identity *own, cs_error *error)
         status = receipts_load(&all->answers, error);
     if (status == CS_OK)
         status = positions_load(&all->streams, error);
+    if (status == CS_OK)
+        status = depot_load(&all->unsent, error);
     return status;
+}
+
+/* Forwarding must start from counts that are nowhere else, and only forwarding sends parcels. */
+static cs_status check_role(const state *all, cs_error *error)
+{
+    bool forwards = all->sketches.settings->forward != NULL;
+    if (forwards && all->unsent.table && (all->contact_us != 0 || all->streams.list))
+        return cs_fail(error, CS_CONFLICT,
+                       "this data directory has had peers or a stream, so its counts may be "
+                       "elsewhere too, and --forward would count them twice; use an empty one");
+    if (!forwards && all->unsent.table)
+        log_warning("this data directory holds updates that were sealed for forwarding; no query "
+                    "shows them, and they wait for a start with --forward");
+    return CS_OK;
 }
 
 cs_status state_open(state *all, const options *settings, store *db, uint64_t directory,
@@ -63,6 +79,7 @@ cs_status state_open(state *all, const options *settings, store *db, uint64_t di
         .senders = {.settings = settings, .db = db},
         .answers = {.settings = settings, .db = db},
         .streams = {.db = db},
+        .unsent = {.sketches = &all->sketches, .db = db},
         .db = db,
         .directory = directory,
     };
@@ -70,6 +87,8 @@ cs_status state_open(state *all, const options *settings, store *db, uint64_t di
     all->sketches.streams = &all->streams;
     identity own = {0};
     cs_status status = load(all, &own, error);
+    if (status == CS_OK)
+        status = check_role(all, error);
 
     bool copied = own.stored && own.directory != directory;
     if (status == CS_OK && copied)
@@ -82,6 +101,7 @@ cs_status state_open(state *all, const options *settings, store *db, uint64_t di
 
 void state_close(state *all)
 {
+    depot_clear(&all->unsent);
     registry_clear(&all->sketches);
     clients_clear(&all->senders);
     receipts_clear(&all->answers);
@@ -102,6 +122,7 @@ bool state_unsaved(const state *all)
 
 void state_stage(state *all)
 {
+    depot_gather(&all->unsent);
     registry_stage(&all->sketches);
     clients_stage(&all->senders);
     positions_stage(&all->streams);

@@ -8,6 +8,7 @@
 #define SERVER_STATE_STATE_H
 
 #include "server/state/clients.h"
+#include "server/state/depot.h"
 #include "server/state/receipts.h"
 #include "server/state/registry.h"
 
@@ -16,6 +17,7 @@ typedef struct state {
     clients senders;
     receipts answers;
     positions streams;
+    depot unsent;
 
     store *db;           /* NULL when nothing is stored */
     uint64_t directory;  /* the identity of the data directory */

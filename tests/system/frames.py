@@ -12,6 +12,7 @@ from model import xxh3
 HELLO, WELCOME, REGISTER, REGISTERED, UNREGISTER, UPDATES, ACK, REQUEST, RESPONSE, ERROR = range(
     1, 11
 )
+PROBE, ROUTE, PARCELS, OUTCOME = range(11, 15)
 
 
 def string(text: bytes | str) -> bytes:
