@@ -205,7 +205,8 @@ static cs_status on_error(courier *self, cs_span payload, cs_error *error)
         return error->status;
 
     /* An id that is forgotten after registering leaves no doubt: the receiver has just told. */
-    if (self->held->batch.count > 0 && (self->phase == COURIER_REGISTERING || self->counted))
+    bool may_have_arrived = self->held->batch.count > 0 && (self->held->inherited || !self->fresh);
+    if (may_have_arrived && (self->phase == COURIER_REGISTERING || self->counted))
         return abandon_batch(self, error);
     take_back(self->held);
     return cs_fail(error, CS_UNKNOWN_CLIENT,
@@ -266,6 +267,7 @@ void courier_load(courier *self, uint64_t now_us)
         return;
     held->sequence++;
     depot_save_batch(held);
+    self->fresh = true;
     self->counted = false;
     self->phase = COURIER_LOADED;
 }
@@ -278,6 +280,7 @@ void courier_send(courier *self, cs_buf *out)
         forward_put_parcel(out, &contents);
     }
     frame_end(out, start);
+    self->fresh = false;
     self->phase = COURIER_SENT;
 }
 

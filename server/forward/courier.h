@@ -28,6 +28,7 @@ typedef struct courier {
     uint32_t max_payload;
     forward_route route;
     uint64_t their_time_ms; /* as of the last ROUTE */
+    bool fresh;             /* the batch that was loaded last has never been sent */
     bool counted;           /* the receiver has the batch, so only its outcome is wanted */
     size_t due;             /* how many of the waiting parcels belong to this round */
 

@@ -3,19 +3,15 @@
  * repeats and reorders, with clocks that disagree, power losses, resets and deletes.
  *
  * Once the network heals, every node of the core must hold exactly one sketch fed each committed
- * update whose part neither a mark nor the window has dropped. A failure replays from its seed.
+ * update whose part neither a mark nor the window has dropped, and every bound that it calls
+ * certain must hold their true counts. Some links carry no heads, as those of release 1.0. A
+ * failure replays from its seed. test_forwarding.c does the same for fleets that forward.
  */
 #include "common/replica/view.h"
 #include "proto/binary/peer.h"
 #include "tests/unit/server/state/sim_node.h"
 
 enum {
-#ifdef SKETCHD_SANITIZED
-    SEEDS = 500,
-#else
-    SEEDS = 3000,
-#endif
-    SEEDS_AT_ONCE = 500,
     STEPS = 150,
     MAX_NODES = 7,
     MAX_LINKS = 4 * MAX_NODES
@@ -26,6 +22,7 @@ static const cs_span name = {"clicks", 6};
 typedef struct route {
     int from, to;
     cs_sender role;
+    cs_format format;
 } route;
 
 typedef struct message {
@@ -46,6 +43,7 @@ typedef struct update {
 typedef struct fleet {
     uint64_t dice;
     cs_shape shape;
+    int least_delta;
     uint64_t now_us;
     uint64_t mark_us; /* the latest that any node has committed */
 
@@ -74,9 +72,10 @@ static uint64_t clock_at(const fleet *world, int node)
 static void connect_nodes(fleet *world, int from, int to)
 {
     bool both_ways = from < world->core_count;
+    cs_format format = roll(world, 5) == 0 ? CS_FORMAT_1 : CS_FORMAT_2;
     route *next = &world->routes[world->route_count];
-    next[0] = (route){from, to, both_ways ? CS_FROM_PEER : CS_FROM_DOWNSTREAM};
-    next[1] = (route){to, from, both_ways ? CS_FROM_PEER : CS_FROM_UPSTREAM};
+    next[0] = (route){from, to, both_ways ? CS_FROM_PEER : CS_FROM_DOWNSTREAM, format};
+    next[1] = (route){to, from, both_ways ? CS_FROM_PEER : CS_FROM_UPSTREAM, format};
     world->route_count += 2;
 }
 
@@ -84,6 +83,8 @@ static void build(fleet *world, uint64_t seed)
 {
     *world = (fleet){.dice = seed, .now_us = 1000000000};
     world->shape.params = (cs_params){.width = 24, .depth = 2, .field = CS_M61};
+    world->shape.params.top = roll(world, 4) == 0 ? 0 : 3;
+    world->least_delta = roll(world, 2) ? -50 : 0;
     if (roll(world, 3) == 0) {
         world->shape.window_ms = 80;
         world->shape.slots = 4;
@@ -123,7 +124,9 @@ static void add_update(fleet *world, int node)
 {
     registry *sketches = &world->nodes[node].all.sketches;
     update *made = &world->updates[world->update_count++];
-    *made = (update){node, .key = (uint64_t)roll(world, 1000), .delta = roll(world, 200) - 50};
+    *made = (update){
+        node, .key = (uint64_t)roll(world, 1 + roll(world, roll(world, 2) ? 8 : TRUTH_KEYS))};
+    made->delta = world->least_delta + roll(world, 200);
     cs_batch batch = {.count = 1, .integers = &made->key, .deltas = &made->delta};
     ck_assert_int_eq(registry_update(sketches, name, &batch, clock_at(world, node), NULL), CS_OK);
     const cs_part_header *header = &registry_lookup(sketches, name)->parts.current->header;
@@ -143,8 +146,9 @@ static void send_all(fleet *world, route way)
     cs_buf_put(&world->in_flight, &sent, sizeof sent);
     for (cs_walk walk = {0}; way.role != CS_FROM_UPSTREAM && cs_parts_next(&named->parts, &walk);) {
         sent = (message){.way = way};
-        peer_put_part(&sent.bytes, name.data, &named->parts.metadata,
-                      cs_blob_span(cs_parts_encode(&named->parts, walk.part)));
+        cs_blob *encoded = cs_parts_encode_as(&named->parts, walk.part, way.format);
+        peer_put_part(&sent.bytes, name.data, &named->parts.metadata, cs_blob_span(encoded));
+        cs_blob_release(encoded);
         cs_buf_put(&world->in_flight, &sent, sizeof sent);
     }
 }
@@ -250,36 +254,34 @@ static int run(uint64_t seed)
         step(&world);
     heal(&world);
 
-    cs_sketch *expected;
-    ck_assert_int_eq(cs_sketch_new(&world.shape.params, &expected, NULL), CS_OK);
+    truth expected = {0};
     uint64_t oldest_ms = cs_shape_oldest_slot(&world.shape, world.now_us / 1000);
     int standing = 0;
     for (update *each = world.updates; each < world.updates + world.update_count; each++) {
         if (each->committed && each->born_us > world.mark_us && each->slot_ms >= oldest_ms) {
-            cs_sketch_add_integers(expected, &each->key, &each->delta, 1, NULL);
+            expected.counts[each->key] += each->delta;
             standing++;
         }
     }
     for (int i = 0; i < world.node_count; i++) {
         if (i < world.core_count)
-            ck_assert_msg(sim_node_holds(&world.nodes[i], name.data, expected, world.now_us),
-                          "seed %d: node %d differs", (int)seed, i);
+            ck_assert_msg(
+                sim_node_holds_truth(&world.nodes[i], name.data, &expected, world.now_us, seed),
+                "seed %d: node %d differs", (int)seed, i);
         sim_node_free(&world.nodes[i]);
     }
-    cs_sketch_free(expected);
     return standing;
 }
 
 START_TEST(every_committed_update_counts_once_everywhere)
 {
     int standing = 0;
-    for (int i = 0; i < SEEDS_AT_ONCE; i++)
-        standing += run((uint64_t)_i * SEEDS_AT_ONCE + (uint64_t)i);
-    ck_assert_int_gt(standing, 10 * SEEDS_AT_ONCE); /* the marks have not emptied every run */
+    for (int i = 0; i < SIM_SEEDS_AT_ONCE; i++)
+        standing += run((uint64_t)_i * SIM_SEEDS_AT_ONCE + (uint64_t)i);
+    ck_assert_int_gt(standing, 10 * SIM_SEEDS_AT_ONCE); /* the marks have not emptied every run */
 }
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, every_committed_update_counts_once_everywhere, 0,
-                        SEEDS / SEEDS_AT_ONCE);
+    tcase_add_loop_test(tests, every_committed_update_counts_once_everywhere, 0, sim_rounds(3000));
 }

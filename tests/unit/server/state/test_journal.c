@@ -31,33 +31,39 @@ static void apply(cs_span sketch, const cs_batch *batch)
     ck_assert_int_eq(registry_update(&self.all.sketches, sketch, batch, now_us, NULL), CS_OK);
 }
 
-/* Small batches are stored as they are, and every fourth is large enough to bring an encoding. */
+/* Small batches are stored as they are, and every fourth is large enough to bring an encoding.
+ * Their keys are skewed, so that the head has members to keep. */
 static cs_batch numbered_batch(uint64_t sequence)
 {
-    return batch_of(sequence, sequence % 4 == 0 ? 3000 : 7);
+    cs_batch batch = batch_of(sequence, sequence % 4 == 0 ? 3000 : 7);
+    for (size_t i = 0; i < batch.count; i++)
+        keys[i] = keys[i] % TRUTH_KEYS >> i % 8;
+    return batch;
 }
 
-/* The client's stored sequence number must name exactly the batches that the counters hold. */
+/* The client's stored sequence number must name exactly the batches that the counters hold, and
+ * that the head's bounds speak of. */
 static uint64_t check_agreement(const client_id *id)
 {
     uint64_t sequence = clients_find(&self.all.senders, id)->sequence;
-    cs_sketch *model = new_model();
-    for (uint64_t i = 1; i <= sequence; i++) {
-        cs_batch batch = numbered_batch(i);
-        cs_sketch_apply(model, &batch, NULL);
-    }
-    ck_assert(sim_node_holds(&self, name.data, model, now_us));
-    cs_sketch_free(model);
+    truth expected = {0};
+    for (uint64_t i = 1; i <= sequence; i++)
+        for (size_t count = numbered_batch(i).count; count > 0; count--)
+            expected.counts[keys[count - 1]]++;
+    ck_assert(sim_node_holds_truth(&self, name.data, &expected, now_us, sequence));
     return sequence;
 }
 
 /* Returns the last sequence number acknowledged. */
-static uint64_t send_batches(const client_id *id)
+static uint64_t send_batches(const client_id *id, bool with_old_part)
 {
     uint64_t acknowledged = 0;
     for (int i = 0; i < COMMITS; i++) {
         cs_batch batch = numbered_batch(acknowledged + 1);
-        apply(name, &batch);
+        if (with_old_part && acknowledged == COMMITS / 2)
+            ck_assert_int_eq(sim_node_merge_old(&self, name.data, &batch, now_us), CS_OK);
+        else
+            apply(name, &batch);
         clients_advance(&self.all.senders, clients_find(&self.all.senders, id), acknowledged + 1);
         acknowledged += sim_node_commit(&self) == CS_OK;
         ck_assert_uint_eq(check_agreement(id), acknowledged);
@@ -74,8 +80,8 @@ START_TEST(whichever_call_fails_each_batch_counts_once)
         sim_node_start(&self, &shape, after);
         client_id id = clients_issue(&self.all.senders)->id;
         ck_assert_int_eq(sim_node_commit(&self), CS_OK);
-        sim_disk_fail(self.medium, after, _i ? SIM_DISK_FOREVER : 1);
-        uint64_t acknowledged = send_batches(&id);
+        sim_disk_fail(self.medium, after, _i & 1 ? SIM_DISK_FOREVER : 1);
+        uint64_t acknowledged = send_batches(&id, _i & 2);
         failed = sim_disk_control(self.medium)->failures > 0;
 
         sim_node_crash(&self);
@@ -238,7 +244,7 @@ START_TEST(a_delete_is_remembered_for_the_lifetime_of_marks)
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, whichever_call_fails_each_batch_counts_once, 0, 2);
+    tcase_add_loop_test(tests, whichever_call_fails_each_batch_counts_once, 0, 4);
     tcase_add_test(tests, a_commit_writes_the_smaller_of_updates_and_encoded);
     tcase_add_test(tests, a_trial_neither_stores_nor_loses_what_is_staged);
     tcase_add_test(tests, a_refused_update_creates_nothing);
