@@ -21,9 +21,10 @@ static const command commands[] = {
      "Create a sketch of a chosen size or window",
      "sketchctl create clicks --epsilon 0.05 --delta 0.01\n"
      "sketchctl create traffic --window 5m --slots 10\n"},
-    {"list", "[PREFIX]", 0, 1, OPTION(OPT_CSV), run_list, "List the daemon's sketches",
+    {"list", "[PREFIX]", 0, 1, OPTION(OPT_SORT) | OPTION(OPT_CSV), run_list,
+     "List the daemon's sketches",
      "sketchctl list\n"
-     "sketchctl list tenant.\n"},
+     "sketchctl list tenant. --sort reserved\n"},
     {"info", "SKETCH", 1, 1, 0, run_info, "Show a sketch's parameters and size",
      "sketchctl info clicks\n"
      "sketchctl info monday.sketch\n"},

@@ -179,7 +179,8 @@ static api_version settle_version(const invocation *call, api_version version)
 
 static cs_status check_fall_back(const invocation *call, api_version version, cs_error *error)
 {
-    const option *newer = any_option(call, TIME_OPTIONS | LEAST_OPTIONS | OPTION(OPT_NO_RESERVE));
+    const option *newer =
+        any_option(call, TIME_OPTIONS | LEAST_OPTIONS | OPTION(OPT_NO_RESERVE) | OPTION(OPT_SORT));
     if (version == API_V2)
         return cs_fail(error, CS_UNSUPPORTED, "the daemon is of release 1.0, which has no /v2");
     if (newer && version == API_NEWEST)
@@ -220,7 +221,7 @@ static cs_status fetch_page(invocation *call, api_version version, cs_span param
         status = daemon_request(call, &request, reply, error);
     cs_buf_free(&asked);
     if (version == API_V1 || (version == API_NEWEST && call->lacks_v2))
-        return daemon_request(call, &(api_call){.version = API_V1, .path = "/sketches"}, reply,
+        return daemon_request(call, &(api_call){.version = version, .path = "/sketches"}, reply,
                               error);
     return status;
 }

@@ -127,13 +127,17 @@ cs_status run_list(invocation *call, cs_error *error)
 {
     if (call->operand_count > 0 && !wants_v2(call))
         return fail_call(call, error, "--json prints /v1, which takes no prefix; use --json=v2");
+    if (check_v2_options(call, OPTION(OPT_SORT), error) != CS_OK)
+        return error->status;
     cs_buf parameters = {0};
+    if (has_option(call, OPT_SORT))
+        target_put_parameter(&parameters, "sort", cs_span_of(call->values[OPT_SORT]));
     if (call->operand_count > 0)
         target_put_parameter(&parameters, "prefix", cs_span_of(call->operands[0]));
     cs_status status = parameters.failed ? cs_fail_memory(error)
                                          : print_list(call, cs_buf_span(&parameters), error);
     cs_buf_free(&parameters);
-    return status;
+    return call->client ? blame_call(call, status) : status;
 }
 
 cs_status run_info(invocation *call, cs_error *error)

@@ -52,6 +52,7 @@ const option option_list[OPTION_COUNT] = {
                         "take memory only as keys come, at the risk of refusals", NULL},
     [OPT_FILE_VERSION] = {"file-version", "N",
                           "1 for a file that release 1.0 reads, with no head (2)", NULL},
+    [OPT_SORT] = {"sort", "ORDER", "name, or the largest memory or reserved first (name)", NULL},
     [OPT_CSV] = {"csv", NULL, "print CSV for a spreadsheet", NULL},
 
     [OPT_TRANSPORT] = {"transport", "KIND", "binary, lines (over TCP) or udp (lines) (binary)",

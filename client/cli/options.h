@@ -46,6 +46,7 @@ typedef enum option_id {
     OPT_RETIRE,
     OPT_NO_RESERVE,
     OPT_FILE_VERSION,
+    OPT_SORT,
     OPT_CSV,
 
     OPT_TRANSPORT,

@@ -37,6 +37,7 @@ _sketchctl_offer_value() {
     case $1 in
     --token-file | --tls-ca | --nats-*) _sketchctl_offer_files '*' ;;
     --format) _sketchctl_offer_words lines csv tsv json jsonl access logfmt w3c zeek log uniq-c words ;;
+    --sort) _sketchctl_offer_words name memory reserved ;;
     --json) _sketchctl_offer_words v2 ;;
     --file-version) _sketchctl_offer_words 1 2 ;;
     --field) _sketchctl_offer_words m61 m89 ;;

@@ -8,8 +8,13 @@
 
 cs_status run_export(invocation *call, cs_error *error)
 {
+    static const api_version by_format[] = {API_NEWEST, API_V1, API_V2};
+    uint64_t format = 0;
+    if (option_u64(call, OPT_FILE_VERSION, 1, 2, &format, error) != CS_OK)
+        return error->status;
     cs_span file;
-    const api_call request = {.sketch = call->operands[0], .action = "/export"};
+    const api_call request = {
+        .version = by_format[format], .sketch = call->operands[0], .action = "/export"};
     cs_status status = daemon_request(call, &request, &file, error);
     return status == CS_OK ? blame_call(call, file_write(call->operands[1], file, error)) : status;
 }
@@ -50,7 +55,8 @@ typedef struct upload {
 
 static cs_status post(upload *job, cs_span file, cs_error *error)
 {
-    const api_call request = {.method = "POST",
+    const api_call request = {.version = API_V1, /* which takes either format */
+                              .method = "POST",
                               .sketch = job->call->operands[0],
                               .action = "/merge",
                               .parameters = job->parameters,
@@ -166,6 +172,8 @@ static cs_status merge_file(invocation *call, const char *path, cs_span paramete
     if (status == CS_TOO_LARGE)
         status = post_large(&job, cs_buf_span(&file), &answer, error);
     cs_buf_free(&file);
+    if (status == CS_UNSUPPORTED)
+        give_hint(call, "for a daemon of release 1.0, build or export with --file-version 1");
     if (status != CS_OK)
         cs_error_set(error, status, "%s: %s", input_name(path), error->message);
     else if (!has_option(call, OPT_JSON))

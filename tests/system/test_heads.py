@@ -158,6 +158,9 @@ def test_a_list_follows_pages_and_shows_what_is_reserved(fleet):
     )
     assert titles[-2:] == ["memory", "reserved"]
     assert int(full[-1]) > 16384 * 5 * 8 > 100 * int(lean[-1])
+    largest, *rest = table(daemon.ctl("list", "--sort", "reserved"))[1:]
+    assert (largest[0], len(rest)) == ("x.full", len(names) + 3)
+    assert "sort" in daemon.ctl("list", "--sort", "age", status=2).stderr
 
 
 @pytest.mark.usefixtures("release")
@@ -174,9 +177,13 @@ def test_at_a_daemon_of_1_0_sketchctl_falls_back_or_says_why_not(fleet, tmp_path
     assert "did you mean 'clicks'?" in old.ctl("f2", "clciks", status=1).stderr
     old.ctl("export", "clicks", tmp_path / "s.sketch")
     run(OLD_SKETCHCTL, "f2", tmp_path / "s.sketch")
+    run(SKETCHCTL, "build", tmp_path / "new.sketch", stdin="a\n")
+    assert "--file-version 1" in old.ctl("merge", "s", tmp_path / "new.sketch", status=1).stderr
     for words, lacking in {
         "f2 clicks --json=v2": "/v2",
         "list --json=v2": "/v2",
+        "list --sort memory": "--sort",
+        "export clicks - --file-version 2": "/v2",
         "top clicks --min 5": "--min",
         "f2 clicks --to 5": "--to",
         "create s --no-reserve": "--no-reserve",
@@ -186,7 +193,7 @@ def test_at_a_daemon_of_1_0_sketchctl_falls_back_or_says_why_not(fleet, tmp_path
 
 
 @pytest.mark.usefixtures("release")
-@pytest.mark.parametrize("words", [["build"]])
+@pytest.mark.parametrize("words", [["build"], ["export", "s"]])
 def test_a_file_keeps_its_head_unless_it_is_for_1_0(daemon, tmp_path, words):
     file = tmp_path / "s.sketch"
     daemon.update("s", "a\t300\n")
