@@ -6,139 +6,9 @@
 #include "common/estimate/compare.h"
 
 #include <float.h>
-#include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-
-static uint32_t greatest_common_divisor(uint32_t a, uint32_t b)
-{
-    while (b) {
-        uint32_t rest = a % b;
-        a = b;
-        b = rest;
-    }
-    return a;
-}
-
-/* The largest size that both shrink to exactly. */
-static cs_status common_params(const cs_params *a, const cs_params *b, cs_params *common,
-                               cs_error *error)
-{
-    if (a->seed != b->seed)
-        return cs_fail(error, CS_CONFLICT,
-                       "cannot compare seed %" PRIu64 " with seed %" PRIu64
-                       ": they put the same key in unrelated counters",
-                       a->seed, b->seed);
-    if (a->field != b->field)
-        return cs_fail(error, CS_CONFLICT,
-                       "cannot compare field m%d with field m%d: they put the same key in "
-                       "unrelated counters",
-                       (int)a->field, (int)b->field);
-    uint32_t width = greatest_common_divisor(a->width, b->width);
-    if (width < 2)
-        return cs_fail(error, CS_CONFLICT,
-                       "cannot compare width %u with width %u: they have no common divisor to "
-                       "shrink to",
-                       a->width, b->width);
-    *common = (cs_params){.width = width,
-                          .depth = CS_MIN(a->depth, b->depth),
-                          .seed = a->seed,
-                          .field = a->field,
-                          .top = CS_MAX(a->top, b->top)};
-    return CS_OK;
-}
-
-/* Only counts of at most 64 bits are kept, so a difference that passes them has no head. */
-static bool add_difference(cs_head *difference, const cs_members *from, const cs_member *key,
-                           const cs_head *a, const cs_head *b)
-{
-    const cs_member *in_a = cs_members_find(&a->members, key->id);
-    const cs_member *in_b = cs_members_find(&b->members, key->id);
-    cs_member *member = cs_members_add(&difference->members, key->id, cs_member_name(from, key));
-    if (!member)
-        return false;
-    member->slack = (in_a ? in_a->slack : a->totals.floor) + (in_b ? in_b->slack : b->totals.floor);
-    member->count =
-        cs_wrapping_sum(in_a ? in_a->count : 0, in_b ? cs_wrapping_product(in_b->count, -1) : 0);
-    return true;
-}
-
-cs_status cs_head_difference(const cs_head *a, const cs_head *b, cs_head *difference,
-                             cs_error *error)
-{
-    *difference = (cs_head){.totals = a->totals};
-    cs_totals *totals = &difference->totals;
-    cs_totals_add(totals, &b->totals, -1);
-    totals->negative = true;
-    totals->floor = cs_saturating_sum(a->totals.floor, b->totals.floor);
-    totals->floor_unknown |= b->totals.floor_unknown || totals->floor > INT64_MAX ||
-                             cs_saturating_sum(cs_head_mass(a), cs_head_mass(b)) > INT64_MAX;
-    bool added =
-        cs_members_reserve(&difference->members, CS_MAX(a->members.count, b->members.count), 0);
-    for (CS_EACH_MEMBER(key, &a->members))
-        added = added && add_difference(difference, &a->members, key, a, b);
-    for (CS_EACH_MEMBER(key, &b->members))
-        if (!cs_members_find(&a->members, key->id))
-            added = added && add_difference(difference, &b->members, key, a, b);
-    return added ? CS_OK : cs_fail_memory(error);
-}
-
-/* Makes a side one of these parameters. Its counters may be absent, if its head is exact. */
-static cs_status fit_side(cs_pair *pair, size_t side, const cs_params *params, cs_error *error)
-{
-    cs_evidence *known = &pair->sides[side];
-    const cs_counters *counters = known->counters;
-    bool fitting = counters && cs_params_cells(&counters->params) == cs_params_cells(params);
-    known->params = *params;
-    if (fitting || (!counters && cs_totals_exact(&pair->head.totals)))
-        return CS_OK;
-    known->counters = pair->shrunk[side] = cs_counters_scratch(params);
-    if (!known->counters)
-        return cs_fail_memory(error);
-    if (counters)
-        return cs_counters_merge(pair->shrunk[side], counters, 1, error);
-    cs_head_add_to(known->head, pair->shrunk[side], 1);
-    return CS_OK;
-}
-
-cs_status cs_pair_open(cs_pair *pair, const cs_evidence *a, const cs_evidence *b, cs_error *error)
-{
-    *pair = (cs_pair){.sides = {*a, *b}};
-    cs_params params;
-    cs_status status = common_params(&a->params, &b->params, &params, error);
-    if (status == CS_OK && a->head)
-        status = cs_head_difference(a->head, b->head, &pair->head, error);
-    for (size_t side = 0; status == CS_OK && side < 2; side++)
-        status = fit_side(pair, side, &params, error);
-    return status;
-}
-
-void cs_pair_close(cs_pair *pair)
-{
-    cs_counters_free(pair->shrunk[0]);
-    cs_counters_free(pair->shrunk[1]);
-    cs_counters_free(pair->counters);
-    cs_head_free(&pair->head);
-}
-
-/* The difference's head, with the first side's counters in place of its own. */
-static cs_evidence first_less_second(const cs_pair *pair)
-{
-    cs_evidence known = pair->sides[0];
-    known.head = known.head ? &pair->head : NULL;
-    return known;
-}
-
-cs_status cs_pair_difference(cs_pair *pair, cs_evidence *difference, cs_error *error)
-{
-    *difference = first_less_second(pair);
-    if (cs_evidence_exact(difference))
-        return CS_OK;
-    difference->counters = pair->counters = cs_counters_copy(pair->sides[0].counters);
-    return pair->counters ? cs_counters_merge(pair->counters, pair->sides[1].counters, -1, error)
-                          : cs_fail_memory(error);
-}
 
 /* Digits that read back as the same double, with a point whatever the locale's radix is. */
 static cs_estimate real_estimate(double value, double low, double high)
@@ -168,7 +38,7 @@ static cs_status find_distance(const cs_pair *pair, double confidence, cs_answer
                                cs_error *error)
 {
     cs_estimator gap;
-    cs_evidence known = first_less_second(pair);
+    cs_evidence known = cs_pair_head_difference(pair);
     cs_status status =
         cs_estimator_open(&gap, known, cs_tolerance(&known, confidence, false), error);
     if (status != CS_OK)
@@ -266,21 +136,64 @@ static cs_estimate cosine_of(const cs_estimator *a, const cs_estimator *b, doubl
                          fmax(fmin(cosine + margin, 1), -1));
 }
 
-static void find_product(const cs_estimator *a, const cs_estimator *b, double confidence,
-                         cs_contrast *contrast)
+/* The two sides without the keys that both count exactly. Those need no estimate, and being the
+ * heaviest they would bring most of its noise. */
+typedef struct remainders {
+    cs_estimator sides[2];
+    cs_counters *counters[2];
+} remainders;
+
+static bool is_exact(const cs_estimator *side, const cs_member *member)
+{
+    return cs_estimator_share(side, member) != 0 && member->slack == 0;
+}
+
+static cs_status set_aside_exact(remainders *rest, size_t side, cs_error *error)
+{
+    cs_estimator *own = &rest->sides[side];
+    const cs_estimator *other = &rest->sides[1 - side];
+    cs_scatter removed = {0};
+    for (CS_EACH_MEMBER(member, &own->known.head->members)) {
+        if (!is_exact(own, member) ||
+            !is_exact(other, cs_members_find(&other->known.head->members, member->id)))
+            continue;
+        if (!removed.counters)
+            removed.counters = rest->counters[side] = cs_counters_copy(own->known.counters);
+        if (!removed.counters)
+            return cs_fail_memory(error);
+        own->known.counters = removed.counters;
+        own->squares =
+            cs_wide_subtract(own->squares, cs_wide_of((__int128)member->count * member->count));
+        cs_scatter_add(&removed, member->id, member->count, -1);
+    }
+    cs_scatter_flush(&removed);
+    return CS_OK;
+}
+
+static cs_status find_product(const cs_estimator *a, const cs_estimator *b, double confidence,
+                              cs_contrast *contrast, cs_error *error)
 {
     bool exact = cs_evidence_exact(&a->known) && cs_evidence_exact(&b->known);
-    double e = cs_relative_error(&a->known.params, confidence, 3);
-    double error = exact ? 0 : e * rest_norm(a, b, e);
-    cs_estimate product =
-        cs_wide_estimate(cs_wide_add(twice_head_product(a, b), twice_rest_product(a, b)));
-    contrast->cosine.value = cosine_of(a, b, product.estimate, error, e);
-    if (!exact && (squares_of(a) > 0 || squares_of(b) > 0))
-        error += cs_outward(fabs(product.estimate), 1) - fabs(product.estimate);
-    product.low -= error;
-    product.high += error;
-    contrast->inner_product.value = product;
-    contrast->inner_product.bound = contrast->cosine.bound = exact ? CS_EXACT : CS_PROBABLE;
+    remainders rest = {.sides = {*a, *b}};
+    cs_status status = CS_OK;
+    for (size_t side = 0; status == CS_OK && a->known.head && !exact && side < 2; side++)
+        status = set_aside_exact(&rest, side, error);
+    if (status == CS_OK) {
+        double e = cs_relative_error(&a->known.params, confidence, 3);
+        double margin = exact ? 0 : e * rest_norm(&rest.sides[0], &rest.sides[1], e);
+        cs_estimate product = cs_wide_estimate(cs_wide_add(
+            twice_head_product(a, b), twice_rest_product(&rest.sides[0], &rest.sides[1])));
+        contrast->cosine.value = cosine_of(a, b, product.estimate, margin, e);
+        if (!exact && (squares_of(a) > 0 || squares_of(b) > 0))
+            margin += cs_outward(fabs(product.estimate), 1) - fabs(product.estimate);
+        product.low -= margin;
+        product.high += margin;
+        contrast->inner_product.value = product;
+        contrast->inner_product.bound = contrast->cosine.bound = exact ? CS_EXACT : CS_PROBABLE;
+    }
+    cs_counters_free(rest.counters[0]);
+    cs_counters_free(rest.counters[1]);
+    return status;
 }
 
 cs_status cs_pair_contrast(const cs_pair *pair, double confidence, cs_contrast *contrast,
@@ -292,10 +205,10 @@ cs_status cs_pair_contrast(const cs_pair *pair, double confidence, cs_contrast *
     for (size_t side = 0; status == CS_OK && side < 2; side++)
         status = cs_estimator_open(&sides[side], pair->sides[side],
                                    cs_tolerance(&pair->sides[side], confidence, false), error);
-    if (status == CS_OK) {
+    if (status == CS_OK)
+        status = find_product(&sides[0], &sides[1], confidence, contrast, error);
+    if (status == CS_OK)
         contrast->distance = distance;
-        find_product(&sides[0], &sides[1], confidence, contrast);
-    }
     cs_estimator_close(&sides[0]);
     cs_estimator_close(&sides[1]);
     return status;

@@ -1,4 +1,4 @@
-"""The two pictures of docs/performance.md."""
+"""The pictures of docs/performance.md."""
 
 from __future__ import annotations
 
@@ -42,3 +42,22 @@ def error(rows: Sequence[Any], path: Path) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.legend(frameon=False)
     axes.figure.savefig(path)
+
+
+def accuracy(rows: Sequence[Any], path: Path) -> None:
+    figure = Figure(figsize=(8, 4.2), dpi=110, layout="constrained")
+    figure.suptitle("A word's count: the interval's width (solid), and the real error (dotted)")
+    titles = {"heavy": "the 100 heaviest words", "light": "words drawn at random"}
+    for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
+        for method, group in itertools.groupby(rows, lambda row: row["method"]):
+            points = list(group)
+            sizes = [point["KiB"] for point in points]
+            widths, errors = ([p[f"{kind}: {of}"] for p in points] for of in ("interval", "error"))
+            (line,) = axes.plot(sizes, widths, marker=".", label=method)
+            axes.plot(sizes, errors, ":", marker=".", color=line.get_color())
+        axes.set(xscale="log", xlabel="memory, KiB", title=title)
+        axes.set_yscale("symlog", linthresh=1)
+        axes.spines[["top", "right"]].set_visible(False)
+    axes.set_ylim(bottom=-0.2)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.savefig(path)
