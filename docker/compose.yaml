@@ -1,4 +1,4 @@
-# Two collectors, and an aggregator that holds the sum of their sketches.
+# Two collectors, and the aggregator that they forward to.
 #
 #   docker compose -f docker/compose.yaml up --build --detach
 #
@@ -16,7 +16,7 @@ x-collector: &collector
   <<: *daemon
   environment:
     SKETCHD_NO_AUTH: "true"
-    SKETCHD_UPSTREAM: aggregator:7061
+    SKETCHD_FORWARD: aggregator:7061
   depends_on: [aggregator]
 
 services:
@@ -39,16 +39,16 @@ services:
     ports:
       - 127.0.0.1:${COLLECTOR_A_PORT-7062}:7061
       - 127.0.0.1:${COLLECTOR_A_PORT-7062}:7061/udp
-    volumes: ["collector-a:/var/lib/sketchd"]
+    volumes: ["unsent-a:/var/lib/sketchd"]
 
   collector-b:
     <<: *collector
     ports:
       - 127.0.0.1:${COLLECTOR_B_PORT-7063}:7061
       - 127.0.0.1:${COLLECTOR_B_PORT-7063}:7061/udp
-    volumes: ["collector-b:/var/lib/sketchd"]
+    volumes: ["unsent-b:/var/lib/sketchd"]
 
 volumes:
   aggregator:
-  collector-a:
-  collector-b:
+  unsent-a:
+  unsent-b:

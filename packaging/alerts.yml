@@ -50,6 +50,17 @@ groups:
           summary: The link with {{ $labels.peer }} has a problem, such as a refused sketch.
           description: See which with `sketchctl peers`.
 
+      # The two rules above cover a collector whose updates are waiting. These will never be sent.
+      - alert: SketchdForwardingLoss
+        expr: >-
+          increase(sketchd_forward_doubtful_updates_total[1h]) > 0
+          or increase(sketchd_forward_lost_batches_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Updates that were forwarded to {{ $labels.peer }} may be missing there.
+          description: The collector's log says which.
+
       - alert: SketchdMemoryNearLimit
         expr: sketchd_memory_bytes / sketchd_memory_limit_bytes > 0.9
         for: 5m

@@ -1,4 +1,4 @@
-# The daemon that holds the sum of all partitions, and answers queries.
+# The daemon that holds the sum of all partitions or collectors, and answers queries.
 apiVersion: v1
 kind: Service
 metadata:
@@ -33,7 +33,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: sketchd
-          image: sketchd:1.0.0
+          image: sketchd:1.1.0
           envFrom:
             - configMapRef: {name: sketchd}
           ports:

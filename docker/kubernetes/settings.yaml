@@ -1,5 +1,5 @@
-# What the workers and the aggregator share. Any option can go here; those that shape a sketch must.
-# They also need a Secret named sketchd, with the keys `tokens` and `nats`: see docs/nats.md.
+# What all the daemons share. Any option can go here; those that shape a sketch must.
+# They also need a Secret named sketchd: see docs/nats.md for workers, docs/docker.md for collectors.
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -34,7 +34,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: sketchd
-          image: sketchd:1.0.0
+          image: sketchd:1.1.0
           envFrom:
             - configMapRef: {name: sketchd}
           env:

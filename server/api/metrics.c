@@ -106,6 +106,10 @@ typedef struct link_sample {
     uint64_t sent_bytes;
     uint64_t received_bytes;
     size_t problem_count;
+    bool forwards;
+    uint64_t unsent_updates;
+    uint64_t doubtful_updates;
+    uint64_t lost_batches;
 } link_sample;
 
 /* Prometheus refuses a series that comes twice, so of two links that read alike the first stands.
@@ -120,6 +124,10 @@ static void gather_link(void *context, const peer_report *report)
         .sent_bytes = report->sent_bytes,
         .received_bytes = report->received_bytes,
         .problem_count = report->problem_count,
+        .forwards = report->forwards,
+        .unsent_updates = report->unsent_updates,
+        .doubtful_updates = report->doubtful_updates,
+        .lost_batches = report->lost_batches,
     };
     labels_add(&next.identity, "peer", report->address);
     labels_add(&next.identity, "role", report->role);
@@ -154,11 +162,29 @@ static void expose_links(exposition *page, const link_sample *links, size_t coun
         expose_count(page, links[i].identity.text, links[i].problem_count);
 }
 
+/* A daemon that forwards has only that link. */
+static void expose_forwarding(exposition *page, const link_sample *links, size_t count)
+{
+    const link_sample *link = count > 0 && links->forwards ? links : NULL;
+    expose_family(page, "forward_unsent_updates", "Updates that the receiver has yet to take.");
+    if (link)
+        expose_count(page, link->identity.text, link->unsent_updates);
+    expose_family(page, "forward_doubtful_updates_total",
+                  "Updates given up, which the receiver may not have counted.");
+    if (link)
+        expose_count(page, link->identity.text, link->doubtful_updates);
+    expose_family(page, "forward_lost_batches_total",
+                  "Batches that the receiver acknowledged, and was later found to lack.");
+    if (link)
+        expose_count(page, link->identity.text, link->lost_batches);
+}
+
 static void expose_peers(exposition *page, const call *c)
 {
     cs_buf samples = {0};
     peers_report(c->self, gather_link, &samples);
     expose_links(page, (const void *)samples.data, samples.size / sizeof(link_sample));
+    expose_forwarding(page, (const void *)samples.data, samples.size / sizeof(link_sample));
     page->out->failed |= samples.failed;
     cs_buf_free(&samples);
 }

@@ -137,7 +137,8 @@ static void free_scrape(api_sequel *sequel)
 api_sequel *sketch_metrics_start(node *self)
 {
     scrape *job = must_alloc(sizeof *job);
-    *job = (scrape){
-        {.extend = extend, .free = free_scrape}, self, .left = self->settings->max_metric_sketches};
+    *job = (scrape){.base = {.extend = extend, .free = free_scrape}, .self = self};
+    if (!self->settings->forward) /* or else its sketches hold only the last moment */
+        job->left = self->settings->max_metric_sketches;
     return &job->base;
 }

@@ -81,6 +81,27 @@ tests:
               summary: The link with refused:7061 has a problem, such as a refused sketch.
               description: See which with `sketchctl peers`.
 
+  - name: forwarded updates that are in doubt or lost, for an hour
+    interval: 1m
+    input_series:
+      - {series: 'sketchd_forward_doubtful_updates_total{peer="forgot:7061"}', values: 0x10 9x70}
+      - {series: 'sketchd_forward_lost_batches_total{peer="restored:7061"}', values: 0x10 2x70}
+      - {series: 'sketchd_forward_lost_batches_total{peer="sound:7061"}', values: 0x80}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: SketchdForwardingLoss, exp_alerts: []}
+      - eval_time: 12m
+        alertname: SketchdForwardingLoss
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: "forgot:7061"}
+            exp_annotations:
+              summary: Updates that were forwarded to forgot:7061 may be missing there.
+              description: The collector's log says which.
+          - exp_labels: {severity: warning, peer: "restored:7061"}
+            exp_annotations:
+              summary: Updates that were forwarded to restored:7061 may be missing there.
+              description: The collector's log says which.
+      - {eval_time: 75m, alertname: SketchdForwardingLoss, exp_alerts: []}
+
   - name: memory near its limit
     interval: 1m
     input_series:

@@ -130,6 +130,17 @@ def test_comparisons_windows_and_peers(fleet, page):
     page.expect("#f2", "25")
 
 
+def test_a_collector_shows_what_is_unsent_and_where_to_ask(fleet, page):
+    hub = fleet.prepare()
+    edge = fleet.start("--forward", hub.address)
+    edge.update("s", "alice\nbob\n")
+    page.open(edge)
+    page.expect("#peers .unsent", "Unsent updates: 2")
+    wait_until(lambda: hub.address in "".join(page.texts("#sketch-error .error")))
+    hub.start()
+    page.expect("#peers .unsent", "Unsent updates: 0")
+
+
 def test_it_fits_a_narrow_screen_and_follows_the_colour_scheme(daemon, page):
     daemon.update("n" * 128, f"{'k' * 1024}\t{2**62}\n")
     daemon.update("other", "alice")

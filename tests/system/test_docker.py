@@ -1,11 +1,13 @@
-"""The image, run as docs/docker.md says, and the Compose file through faults."""
+"""The image, run as docs/docker.md says, the Compose file through faults, and the DaemonSet."""
 
 import re
 import secrets
 import shlex
 import socket
 
+import kubernetes_validate
 import pytest
+import yaml
 
 from containers import BUILD_PATIENCE_S, Compose, ask, docker, inspect, sketchd_image
 from harness import PATIENCE_S, ROOT, SKETCHCTL, free_port, run, wait_until
@@ -126,3 +128,37 @@ def test_the_aggregator_is_exact_after_a_partition_a_crash_and_new_containers(da
         send(a, "new a")
         send(b, "new b")
         wait_until(aggregator_is_exact)
+
+        send(a, "handed over as it stops")
+        docker("stop", "--timeout", int(PATIENCE_S), a)
+        assert inspect(a, ".State.ExitCode") == "0"
+        docker("rm", a)
+        docker("volume", "rm", f"{compose.project}_unsent-a")
+        _, a, _ = start()
+        send(a, "from an empty volume")
+        wait_until(aggregator_is_exact)
+        assert ask(http_port, "/v1/sketches/clicks")["parts"] == 1
+
+
+def test_the_daemonset_fits_the_schemas_and_its_variables_make_a_collector(fleet, tmp_path):
+    folder = ROOT / "docker" / "kubernetes"
+    resources = list(yaml.safe_load_all((folder / "collectors" / "collectors.yaml").read_text()))
+    for release in ("1.28", "1.37"):
+        for resource in resources:
+            kubernetes_validate.validate(resource, release, strict=True)
+
+    (container,) = resources[-1]["spec"]["template"]["spec"]["containers"]
+    env = yaml.safe_load((folder / "settings.yaml").read_text())["data"]
+    env |= {each["name"]: each["value"] for each in container["env"]}
+    service = next(yaml.safe_load_all((folder / "aggregator.yaml").read_text()))
+    assert env["SKETCHD_FORWARD"] == f"{service['metadata']['name']}:7061"
+
+    (tmp_path / "tokens").write_text("full-secret\nwrite-secret write\n")
+    (tmp_path / "collector-tokens").write_text("write-secret write\n")
+    hub = fleet.start("--token-file", tmp_path / "tokens", token="full-secret")
+    env["SKETCHD_TOKEN_FILE"] = str(tmp_path / "collector-tokens")
+    env["SKETCHD_FORWARD"] = hub.address
+    edge = fleet.start(env=env, token="write-secret")
+    edge.update("s", "k")
+    edge.stop()
+    assert hub.count("s", "k") == 1

@@ -410,6 +410,26 @@ def test_what_a_stop_leaves_is_named(fleet):
     assert hub.count("a", "k") == 2
 
 
+def test_what_is_unsent_shows_in_the_table_and_the_metrics(fleet):
+    hub = fleet.prepare()
+    edge = collector(fleet, hub)
+    edge.update("s", "a\nb\nc\n")
+    labels = f'{{peer="{hub.address}",role="forward",filter="*"}}'
+    wait_until(lambda: edge.metrics()[f"sketchd_peer_lag_seconds{labels}"] > 0)
+    assert edge.metrics()[f"sketchd_forward_unsent_updates{labels}"] == 3
+    assert not any(series.startswith("sketchd_sketch_") for series in edge.metrics())
+    run("promtool", "check", "metrics", stdin=edge.request("GET", "/metrics").body)
+    problem(edge, "Connection refused")
+    rows = [line.split() for line in edge.ctl("peers").stdout.splitlines()]
+    assert [hub.address, "forward", "down"] in [row[:3] for row in rows]
+    assert [hub.address, "3", "0", "0"] in rows and rows[-1][-2:] == ["Connection", "refused"]
+
+    hub.start()
+    wait_until(lambda: link(edge)["connected"] and link(edge)["lag_ms"] == 0)
+    assert edge.metrics()[f"sketchd_forward_unsent_updates{labels}"] == 0
+    assert link(edge)["problems"] == []
+
+
 def parcels(sequence, *items):
     body = b"".join(frames.string(name) + struct.pack("<I", len(f)) + f for name, f in items)
     return frames.frame(frames.PARCELS, struct.pack("<Q", sequence) + body)

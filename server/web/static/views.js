@@ -113,6 +113,14 @@ export function others(names) {
   return picked;
 }
 
+function unsentRow({ unsent_updates, doubtful_updates, lost_batches }) {
+  const facts = [`Unsent updates: ${format.full(unsent_updates)}`];
+  if (doubtful_updates) facts.push(`updates in doubt: ${format.full(doubtful_updates)}`);
+  if (lost_batches) facts.push(`batches that the receiver lost: ${format.full(lost_batches)}`);
+  const style = facts.length > 1 ? "error" : "note";
+  return html("tr", {}, html("td", { class: `unsent ${style}`, colspan: 6 }, facts.join("; ")));
+}
+
 function peerRows(peer) {
   const number = (text) => html("td", { class: "number" }, text);
   const [style, state] = peer.connected ? ["good", "connected"] : ["bad", "away"];
@@ -128,7 +136,7 @@ function peerRows(peer) {
     number(format.bytes(peer.sent_bytes)),
     number(format.bytes(peer.received_bytes)),
   );
-  return [row, ...peer.problems.map(problem)];
+  return [row, ...(peer.role === "forward" ? [unsentRow(peer)] : []), ...peer.problems.map(problem)];
 }
 
 export function peers(answer) {
