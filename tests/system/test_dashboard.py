@@ -2,10 +2,12 @@
 
 import re
 import shutil
+import time
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.select import Select
 
 from harness import free_port, run, wait_until
@@ -139,6 +141,70 @@ def test_a_collector_shows_what_is_unsent_and_where_to_ask(fleet, page):
     wait_until(lambda: hub.address in "".join(page.texts("#sketch-error .error")))
     hub.start()
     page.expect("#peers .unsent", "Unsent updates: 0")
+
+
+def test_a_slot_shows_who_flooded_it_and_what_changed(daemon, page):
+    hour_ms = 3_600_000
+    start_ms = (int(time.time() * 1000) // hour_ms - 2) * hour_ms
+    usual = {f"user{number}": 10 for number in range(100)} | {"crawler": 200}
+    slots = {start_ms - hour_ms: usual, start_ms: usual | {"crawler": 0, MARKUP: 3000}}
+    daemon.create("s", window="1d", slots=24)
+    rows = [{"key": key, "delta": n, "at": at} for at in slots for key, n in slots[at].items()]
+    daemon.call("POST", "/v2/sketches/s/updates?time=at", rows)
+    page.open(daemon)
+    page.expect("#total", "5,200")
+    page.expect("#effective", "3")
+    page.expect("#changes-card")
+
+    column = f"#effective-plot a[href='#/s/{start_ms}']"
+    wait_until(lambda: page.texts(column))
+    assert page.texts(column)[0].endswith(": 1.8")
+    page.find(column).click()
+    page.expect("#top .bars > :first-child > *", MARKUP, "", "3,000", "exact", "75.0%")
+    page.expect("#changes dd", "4,000", "from 1,200", "1.8", "from 28.8")
+    page.expect("#changes .key, #changes .number", MARKUP, "3,000", "crawler", "-200")
+    page.find("#key").send_keys("user1\n")
+    page.expect("#count dd", "10", "exact")
+
+    page.find("#whole").click()
+    page.expect("#count dd", "20", "exact")
+    page.expect("#changes-card")
+    assert page.texts("main img") == page.complaints() == []
+
+
+def test_a_list_that_may_miss_keys_says_so(daemon, page):
+    daemon.create("s", width=64, top=4)
+    daemon.update("s", list(range(5000)))
+    page.open(daemon)
+    wait_until(lambda: "may be incomplete" in "".join(page.texts("#top .note")))
+    assert "exact" not in page.texts("#top .bound")
+
+
+def test_it_reads_one_page_of_100_000_sketches(fleet, page):
+    count = 100_000
+    daemon = fleet.start("--no-storage", "--max-sketches", count, "--max-memory", "1G")
+    daemon.send_lines("".join(f"t{number:05} k {number}\n" for number in range(count)))
+
+    def expect_names(first, end):
+        page.expect("nav a span", *(f"t{number:05}" for number in range(first, end)))
+
+    page.open(daemon, "#/t99999")
+    page.expect("#total", "99,999")
+    expect_names(0, 25)
+    page.find("#next").click()
+    expect_names(25, 50)
+    page.find("#previous").click()
+    expect_names(0, 25)
+    page.find("#filter").send_keys("t5432")
+    expect_names(54320, 54330)
+    page.find("nav a[title=t54321]").click()
+    page.expect("#total", "54,321")
+    page.find("#filter").send_keys(Keys.BACKSPACE, "x")
+    page.expect("#sketches-note", "No such names.")
+
+    fetched = "performance.getEntriesByType('resource').map((each) => each.encodedBodySize)"
+    assert 0 < max(page.evaluate(fetched)) < 20_000
+    assert page.complaints() == []
 
 
 def test_it_fits_a_narrow_screen_and_follows_the_colour_scheme(daemon, page):

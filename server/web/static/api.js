@@ -7,6 +7,7 @@ const LONG_NUMBER = /^-?\d{16,}(?:\.\d+)?$/;
 export class ApiError extends Error {
   constructor(status, message) {
     super(message);
+    this.noSuchSketch = status === 400 || status === 404;
     this.needsToken = status === 401 || status === 403;
   }
 }
@@ -26,7 +27,7 @@ export async function get(path, parameters = {}) {
   const query = Object.entries(parameters)
     .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
     .join("&");
-  const response = await fetch(`v1/${path}${query && "?"}${query}`, {
+  const response = await fetch(`v2/${path}${query && "?"}${query}`, {
     headers: token.get() ? { Authorization: `Bearer ${token.get()}` } : {},
     cache: "no-store",
     signal: AbortSignal.timeout(TIMEOUT_MS),
