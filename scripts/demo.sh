@@ -116,7 +116,8 @@ printf 'libc, to the second:  '
 sketchctl send headers libc.txt
 
 await_updates headers "$(wc -l <headers.txt)"
-echo "They are peers, so each now answers for both streams."
+kernel=$(grep -oP ' kernel=\K\S+' first.log)
+echo "Both used the $kernel kernel. They are peers, so each now answers for both streams."
 judge headers
 
 if [[ -t 0 && -t 1 ]]; then
