@@ -27,7 +27,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"{', '.join(GROUPS)} (all)")
     parser.add_argument("--quick", action="store_true", help="one round, not the median of five")
     parser.add_argument("--smoke", action="store_true", help="token sizes, to see that all runs")
-    parser.add_argument("--only", default="", metavar="REGEX", help="which rows of release to run")
+    parser.add_argument("--only", default="", metavar="REGEX", help="which rows or tables to run")
     parser.add_argument("--redisbloom", type=Path, metavar="FILE", help="a built module to measure")
     parser.add_argument("--plots", type=Path, metavar="DIR", help="where to draw the plots")
     arguments = parser.parse_intermixed_args()
