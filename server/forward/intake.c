@@ -5,13 +5,17 @@
 #include <inttypes.h>
 #include <limits.h>
 
-/* A few bytes can stand for many counters, and all of a file's parts are unpacked at once. */
+/* A few bytes can stand for many counters, and all of a file's parts are unpacked at once. Even one
+ * without counters needs them for a moment if it comes near overflowing. */
 static cs_status check_size(const registry *sketches, const cs_file *file, cs_error *error)
 {
-    uint64_t size = 0;
+    const cs_params *params = &file->shape.params;
+    uint64_t count = 0;
     for (size_t i = 0; i < file->count; i++)
-        if (cs_encoded_has_counters(&file->encodings[i], &file->shape.params))
-            size += cs_counters_memory(&file->shape.params);
+        count += cs_encoded_has_counters(&file->encodings[i], params);
+    if (count == 0)
+        count = cs_params_cells(params) > cs_params_cells(&sketches->settings->defaults.params);
+    uint64_t size = count * cs_counters_memory(params);
     if (size <= sketches->settings->max_memory)
         return CS_OK;
     return cs_fail(error, CS_LIMIT, "its counters take %" PRIu64 " bytes (--max-memory)", size);

@@ -268,6 +268,13 @@ def test_a_refused_sketch_is_kept_and_holds_up_no_other(fleet, limit, cause):
     assert hub.count("refused", "7") == 3
 
 
+def test_counters_that_the_receiver_could_not_hold_are_refused(fleet):
+    hub = fleet.start("--max-memory", "8M")
+    edge = collector(fleet, hub, *HASTY, "--width", 1 << 20)
+    edge.update("s", "k")
+    assert problem(edge, "its counters take")["code"] == "limit" and hub.names() == []
+
+
 def test_parameters_must_fit_and_a_delete_here_gives_up(fleet):
     hub = fleet.start()
     hub.create("narrower", width=64, depth=3)
