@@ -39,7 +39,8 @@ def make_older(daemon, name, by_ms):
 def test_the_http_examples_succeed(daemon, tmp_path):
     page = (ROOT / "docs/http.md").read_text()
     script = re.sub(r"(?m)^api=.*", "", "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)))
-    (f2,) = (a for a in last_answers(daemon, tmp_path, script, 100) if "estimate" in a)
+    answers = last_answers(daemon, tmp_path, script, 100, "v2")
+    (f2,) = (a for a in answers if "estimate" in a and "bound" not in a)
     assert f'"estimate":13,"low":{str(f2["low"])[:5]}…,"high":{str(f2["high"])[:5]}…' in page
 
 
