@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(sketchd VERSION 1.0.0 DESCRIPTION "Count Sketches as a service" LANGUAGES C)
+project(sketchd VERSION 1.1.0 DESCRIPTION "Count Sketches as a service" LANGUAGES C)
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 option(SKETCHD_PROGRAMS "Build sketchd and sketchctl as well as the libraries" ${top_level})
