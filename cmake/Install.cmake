@@ -19,7 +19,7 @@ install(FILES server/sketchd.1 client/cli/sketchctl.1 DESTINATION "${CMAKE_INSTA
 install(FILES client/cli/sketchctl.bash RENAME sketchctl
     DESTINATION "${CMAKE_INSTALL_DATADIR}/bash-completion/completions")
 install(DIRECTORY docs/ DESTINATION "${CMAKE_INSTALL_DOCDIR}")
-install(FILES packaging/alerts.yml DESTINATION "${CMAKE_INSTALL_DOCDIR}")
+install(FILES CHANGELOG.md packaging/alerts.yml DESTINATION "${CMAKE_INSTALL_DOCDIR}")
 
 # systemd looks in lib/ on every system, whatever the libraries' folder is called.
 install(FILES packaging/sketchd.service DESTINATION lib/systemd/system)

@@ -106,9 +106,12 @@ static void add_end(grid *out, json_value end, double (*outward)(double), const 
 
 void grid_add_estimate(grid *out, json_value object)
 {
+    json_value low = json_get(object, "low");
+    json_value high = json_get(object, "high");
+    bool point = cs_span_equal(low.text, high.text); /* which rounding outward would widen */
     grid_add_json(out, json_get(object, "estimate"));
-    add_end(out, json_get(object, "low"), floor, "-inf");
-    add_end(out, json_get(object, "high"), ceil, "inf");
+    add_end(out, low, point ? round : floor, "-inf");
+    add_end(out, high, point ? round : ceil, "inf");
 }
 
 /* Spaces are owed until text follows them, so that no line ends in any. */

@@ -28,6 +28,10 @@ SHAPES: dict[str, dict[str, Any]] = {
 EARLY = [("alice", 300), ("bob", -7), ("42", 1), (str(2**64 - 1), 2**40), ("größe", 1)]
 LATE = [("alice", 5), ("carol", 2)]
 REMOTE = [(f"key{n}", n) for n in range(40)]
+# Since 1.1: more keys than the head holds, and rows with times.
+CROWDED: dict[str, Any] = {"width": 32, "depth": 3, "top": 4}
+CROWD = [("heavy", 9000), *((f"key{n % 50}", n % 7 - 1) for n in range(200)), ("late", 4000)]
+TIMED = "key,at\nalice,2026-01-01T00:00:00Z\nbob,2025-06-01T00:00:00Z\n"
 RECEIPT = {"Idempotency-Key": "golden"}
 
 
@@ -71,6 +75,32 @@ def record_worker(folder: Path, fleet: Fleet) -> None:
     keep_data(worker, folder)
 
 
+def record_forwarding(folder: Path, fleet: Fleet) -> None:
+    """What a collector sends, and the directory of one that cannot."""
+    receiver = fleet.start()
+    with Proxy(receiver) as proxy:
+        collector = fleet.start("--forward", proxy.address)
+        collector.create("crowded", **CROWDED)
+        collector.update("crowded", as_lines(CROWD))
+        collector.stop()
+        (folder / "forward.frames").write_bytes(proxy.sent)
+    receiver.ctl("export", "crowded", folder / "crowded.sketch")
+
+    receiver.create("refused", seed=1)
+    collector = fleet.start("--forward", receiver.address)
+    collector.update("refused", as_lines(EARLY))
+    wait_until(lambda: "seed" in collector.log)
+    collector.update("refused", as_lines(LATE))
+    keep_data(collector, folder / "collector")
+
+
+def record_timed_client(fleet: Fleet) -> bytes:
+    with Proxy(fleet.start("--window", FOREVER)) as proxy:
+        options = "--format", "csv", "--time", "at"
+        run(SKETCHCTL, "--server", proxy.address, "send", "timed", *options, stdin=TIMED)
+        return proxy.sent
+
+
 def record(folder: Path, fleet: Fleet) -> None:
     """The restart gives the data directory both a snapshot and a log."""
     folder.mkdir()
@@ -94,6 +124,8 @@ def record(folder: Path, fleet: Fleet) -> None:
         daemon.ctl("export", name, folder / f"{name}.sketch")
     keep_data(daemon, folder / "data")
     record_worker(folder / "worker", fleet)
+    record_forwarding(folder, fleet)
+    (folder / "timed.frames").write_bytes(record_timed_client(fleet))
 
 
 if __name__ == "__main__":
