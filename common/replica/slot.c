@@ -160,6 +160,19 @@ void cs_slot_settle(cs_slot *slot, const cs_params *params, cs_part *part)
         set_summed(slot, params, slot->parts[i], !slot->parts[i]->written);
 }
 
+size_t cs_slot_work(const cs_slot *slot, const cs_params *params)
+{
+    size_t cells = cs_params_cells(params);
+    size_t work = slot->ready ? cells + cs_sum_size(params) * CS_MEMBER_BYTES : 0;
+    for (size_t i = 0; i < slot->count; i++) {
+        const cs_part *part = slot->parts[i];
+        if (!part->summed)
+            work += part->encoded ? part->encoded->size
+                                  : cs_part_key_bytes(part) + (part->has_counters ? cells / 4 : 0);
+    }
+    return work;
+}
+
 static cs_status add_loose(cs_slot *slot, const cs_params *params, cs_sums sums, int sign,
                            cs_error *error)
 {

@@ -42,6 +42,9 @@ void cs_slot_unsum(cs_slot *slot);
 size_t cs_sum_size(const cs_params *params);
 size_t cs_sum_candidates(const cs_params *params);
 
+/* About how many bytes of encodings take as long to add up as the slot does. */
+size_t cs_slot_work(const cs_slot *slot, const cs_params *params);
+
 /* Adds the slot's parts. What it adds depends only on which parts they are. */
 cs_status cs_slot_add_to(cs_slot *slot, const cs_params *params, cs_sums sums, cs_error *error);
 

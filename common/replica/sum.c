@@ -141,6 +141,14 @@ void cs_sum_add_heaviest(cs_sum *sum, cs_sum *other, size_t size)
     sum->failed |= other->failed;
 }
 
+void cs_sum_trim(cs_sum *sum, size_t size)
+{
+    cs_sum heaviest = {0};
+    cs_sum_add_heaviest(&heaviest, sum, size);
+    cs_sum_free(sum);
+    *sum = heaviest;
+}
+
 static bool reaches(void *cut, const cs_members *table, const cs_member *member)
 {
     (void)table;

@@ -42,6 +42,9 @@ void cs_sum_balance(cs_sum *sum, size_t size);
 /* Adds one sum to another, as a head of its `size` heaviest keys. */
 void cs_sum_add_heaviest(cs_sum *sum, cs_sum *other, size_t size);
 
+/* Leaves of a sum that was never balanced only such a head, to which more can be added. */
+void cs_sum_trim(cs_sum *sum, size_t size);
+
 /* Turns a sum that was never balanced into such a head, and frees the rest. False if it has failed.
  */
 bool cs_sum_finish(cs_sum *sum, size_t size, cs_head *head);

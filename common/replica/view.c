@@ -16,6 +16,11 @@ enum {
     KINDS
 };
 
+enum {
+    /* Slots may have no key in common, so their sum is cut to half of this before it passes it. */
+    LEAST_TRIMMED_KEYS = 64 << 10
+};
+
 typedef struct kept_estimator {
     cs_estimator estimator;
     double tolerance; /* that it was opened with; 0 before that */
@@ -125,20 +130,32 @@ cs_status cs_parts_check_sum(cs_parts *parts, const cs_encoded *encodings, size_
     return check_sum(parts, CS_ALL_TIME, encodings, count, error);
 }
 
+static void keep_small(cs_sum *sum, const cs_params *params)
+{
+    size_t most = CS_MAX(4 * cs_sum_size(params), LEAST_TRIMMED_KEYS);
+    if (sum && sum->heavy.count > most - cs_sum_size(params))
+        cs_sum_trim(sum, most / 2);
+}
+
 /* Reading a part applies its backlog, which changes what it takes. */
+static cs_status add_slot(cs_parts *parts, cs_slot *slot, cs_sums sums, cs_error *error)
+{
+    keep_small(sums.heads, cs_parts_params(parts));
+    keep_small(sums.candidates, cs_parts_params(parts));
+    cs_status status = cs_slot_add_to(slot, cs_parts_params(parts), sums, error);
+    cs_parts_recount_slot(parts, slot);
+    for (size_t i = 0; i < slot->count; i++)
+        if (slot->parts[i]->written)
+            cs_parts_recount(parts, slot->parts[i]);
+    return status;
+}
+
 static cs_status add_period(cs_parts *parts, cs_period period, cs_sums sums, cs_error *error)
 {
     cs_status status = CS_OK;
-    for (cs_slot *slot = parts->slots;
-         status == CS_OK && slot && slot < parts->slots + parts->slot_count; slot++) {
-        if (!covers(period, slot->start_ms))
-            continue;
-        status = cs_slot_add_to(slot, cs_parts_params(parts), sums, error);
-        cs_parts_recount_slot(parts, slot);
-        for (size_t i = 0; i < slot->count; i++)
-            if (slot->parts[i]->written)
-                cs_parts_recount(parts, slot->parts[i]);
-    }
+    for (size_t i = 0; status == CS_OK && i < parts->slot_count; i++)
+        if (covers(period, parts->slots[i].start_ms))
+            status = add_slot(parts, &parts->slots[i], sums, error);
     return status;
 }
 
@@ -170,11 +187,16 @@ static void free_view(cs_view *view)
     free(view);
 }
 
-cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view **view, cs_error *error)
+static bool covers_all(const cs_parts *parts, cs_period period)
 {
     size_t count = parts->slot_count;
-    bool all = count == 0 || (covers(period, parts->slots[0].start_ms) &&
-                              covers(period, parts->slots[count - 1].start_ms));
+    return count == 0 || (covers(period, parts->slots[0].start_ms) &&
+                          covers(period, parts->slots[count - 1].start_ms));
+}
+
+cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view **view, cs_error *error)
+{
+    bool all = covers_all(parts, period);
     *view = all && parts->view ? parts->view : calloc(1, sizeof **view);
     if (!*view)
         return cs_fail_memory(error);
@@ -215,6 +237,129 @@ void cs_view_close(cs_view *view)
         view->counters = NULL;
     }
     view->parts->view_memory = memory_of(view);
+}
+
+static bool meets(const cs_view *view, cs_needs needs)
+{
+    bool exact = view->has_head && cs_totals_exact(&view->head.totals);
+    return (view->counters || (exact && !needs.counters)) && (view->has_head || !needs.head) &&
+           (view->has_candidates || !needs.candidates);
+}
+
+static bool is_quick(const cs_parts *parts, cs_period period, cs_needs needs)
+{
+    if (parts->slot_count < 2 ||
+        (parts->view && covers_all(parts, period) && meets(parts->view, needs)))
+        return true;
+    size_t work = 0;
+    for (size_t i = 0; i < parts->slot_count && work <= CS_STEP_WORK; i++)
+        if (covers(period, parts->slots[i].start_ms))
+            work += cs_slot_work(&parts->slots[i], cs_parts_params(parts));
+    return work <= CS_STEP_WORK;
+}
+
+static cs_status begin_draft(cs_draft *draft, cs_parts *parts, cs_period period, cs_error *error)
+{
+    *draft = (cs_draft){calloc(1, sizeof(cs_view)), .metadata = parts->metadata,
+                        .stamp = parts->stamp, .next_ms = period.from_ms};
+    if (!draft->view)
+        return cs_fail_memory(error);
+    *draft->view = (cs_view){parts, period, .openings = 1,
+                             .counters = cs_counters_scratch(cs_parts_params(parts))};
+    return draft->view->counters ? CS_OK : cs_fail_memory(error);
+}
+
+static cs_status finish_draft(cs_draft *draft, cs_needs needs, cs_error *error)
+{
+    cs_view *view = draft->view;
+    const cs_params *params = cs_parts_params(view->parts);
+    view->has_head = needs.head;
+    view->has_candidates = needs.candidates;
+    draft->finished =
+        cs_sum_finish(&draft->heads, cs_sum_size(params), &view->head) &&
+        cs_sum_finish(&draft->candidates, cs_sum_candidates(params), &view->candidates);
+    return draft->finished ? CS_OK : cs_fail_memory(error);
+}
+
+/* Finishing is a step of its own. */
+static cs_status extend_draft(cs_draft *draft, cs_needs needs, cs_error *error)
+{
+    cs_view *view = draft->view;
+    cs_parts *parts = view->parts;
+    cs_sums sums = {view->counters, needs.head ? &draft->heads : NULL,
+                    needs.candidates ? &draft->candidates : NULL};
+    cs_status status = CS_OK;
+    size_t work = 0;
+    for (size_t i = 0; status == CS_OK && i < parts->slot_count && work < CS_STEP_WORK; i++) {
+        cs_slot *slot = &parts->slots[i];
+        if (slot->start_ms < draft->next_ms || !covers(view->period, slot->start_ms))
+            continue;
+        work += cs_slot_work(slot, cs_parts_params(parts));
+        status = add_slot(parts, slot, sums, error);
+        for (size_t part = 0; part < slot->count; part++)
+            view->counters->bound =
+                cs_saturating_sum(view->counters->bound, slot->parts[part]->bound);
+        draft->next_ms = slot->start_ms + 1;
+    }
+    return work > 0 || status != CS_OK ? status : finish_draft(draft, needs, error);
+}
+
+static bool is_outdated(const cs_draft *draft, const cs_parts *parts)
+{
+    return draft->metadata.marks.reset_us != parts->metadata.marks.reset_us ||
+           !cs_shape_equal(&draft->metadata.shape, &parts->metadata.shape);
+}
+
+/* A sum that may overflow has to be checked, which is done at once. */
+cs_status cs_view_draft(cs_parts *parts, cs_period period, cs_needs needs, cs_draft *draft,
+                        cs_view **view, cs_error *error)
+{
+    *view = NULL;
+    if (draft->view && is_outdated(draft, parts))
+        cs_draft_end(draft, NULL);
+    if (draft->view ? draft->view->counters->bound > INT64_MAX : is_quick(parts, period, needs))
+        return cs_view_open(parts, period, view, error);
+    cs_status status = draft->view ? CS_OK : begin_draft(draft, parts, period, error);
+    if (status != CS_OK)
+        return status;
+    draft->view->parts = parts;
+    if (!draft->finished)
+        return extend_draft(draft, needs, error);
+    *view = draft->view;
+    draft->view->openings++;
+    return CS_OK;
+}
+
+size_t cs_draft_memory(const cs_draft *draft)
+{
+    const cs_view *view = draft->view;
+    if (!view || !view->counters)
+        return 0;
+    return cs_counters_memory(&view->counters->params) + cs_head_memory(&view->head) +
+           cs_head_memory(&view->candidates) + cs_sum_memory(&draft->heads) +
+           cs_sum_memory(&draft->candidates);
+}
+
+static bool is_current(const cs_draft *draft, const cs_parts *parts)
+{
+    return draft->finished && draft->stamp == parts->stamp && !is_outdated(draft, parts) &&
+           draft->metadata.marks.alive_us == parts->metadata.marks.alive_us;
+}
+
+void cs_draft_end(cs_draft *draft, cs_parts *parts)
+{
+    if (parts && is_current(draft, parts) && covers_all(parts, draft->view->period)) {
+        cs_parts_forget_view(parts);
+        parts->view = draft->view;
+        parts->free_view = free_view;
+        draft->view->parts = parts;
+        cs_view_close(draft->view);
+    } else if (draft->view) {
+        free_view(draft->view);
+    }
+    cs_sum_free(&draft->heads);
+    cs_sum_free(&draft->candidates);
+    *draft = (cs_draft){0};
 }
 
 cs_status cs_view_counters(cs_view *view, const cs_counters **counters, cs_error *error)

@@ -37,6 +37,41 @@ typedef struct cs_view cs_view;
 cs_status cs_view_open(cs_parts *parts, cs_period period, cs_view **view, cs_error *error);
 void cs_view_close(cs_view *view);
 
+/* What a view will be asked for. Without `counters`, those are wanted only if the head is not
+ * exact. */
+typedef struct cs_needs {
+    bool counters, head, candidates;
+} cs_needs;
+
+/*
+ * A view of many slots, added up a few milliseconds' worth at a time. The sketch may change between
+ * two steps: each slot is then in the view as it was at its step, with its counters and its head of
+ * one moment. A reset or a delete starts the draft again. Zeroed, it has not begun.
+ */
+typedef struct cs_draft {
+    cs_view *view; /* NULL until it begins */
+    bool finished;
+    cs_metadata metadata; /* the sketch's, when it began */
+    uint64_t stamp;
+    uint64_t next_ms; /* the start of the first slot that is not in it */
+    cs_sum heads;
+    cs_sum candidates;
+} cs_draft;
+
+enum {
+    CS_STEP_WORK = 256 << 10 /* in terms of cs_slot_work */
+};
+
+/* Opens a view if that takes one step. Otherwise takes a step and gives NULL: call it again, with
+ * the same period and needs, for the sketch that has the name by then. */
+cs_status cs_view_draft(cs_parts *parts, cs_period period, cs_needs needs, cs_draft *draft,
+                        cs_view **view, cs_error *error);
+size_t cs_draft_memory(const cs_draft *draft);
+
+/* Leaves the draft zeroed. Given the sketch, and if that has not changed, a finished view of all
+ * slots stays with it. No view of the sketch may be open. */
+void cs_draft_end(cs_draft *draft, cs_parts *parts);
+
 cs_status cs_view_counters(cs_view *view, const cs_counters **counters, cs_error *error);
 cs_status cs_view_head(cs_view *view, const cs_head **head, cs_error *error);
 cs_status cs_view_candidates(cs_view *view, const cs_members **candidates, cs_error *error);

@@ -7,8 +7,14 @@
 typedef cs_status estimate_writer(const question *q, const side *at, const cs_estimator *estimator,
                                   branch root);
 
+typedef enum estimate_kind {
+    OF_F2,
+    OF_COUNTS,
+    OF_TOP
+} estimate_kind;
+
 /* Takes the parameters that all estimates have, answers, and frees the question. */
-static cs_status estimate(question *q, const answer_subject *subject, bool for_counts,
+static cs_status estimate(question *q, const answer_subject *subject, estimate_kind kind,
                           estimate_writer *write, cs_buf *out)
 {
     side at = side_of(subject);
@@ -17,9 +23,9 @@ static cs_status estimate(question *q, const answer_subject *subject, bool for_c
     question_take_period(q, "", &at);
     cs_status status = query_check(&q->asked);
     if (status == CS_OK)
-        status = side_open(q, &at);
+        status = side_open(q, &at, side_needs(&at, kind == OF_TOP));
     if (status == CS_OK)
-        status = cs_view_estimator(at.view, (cs_purpose){subject->v2, for_counts, q->confidence},
+        status = cs_view_estimator(at.view, (cs_purpose){subject->v2, kind != OF_F2, q->confidence},
                                    &estimator, q->asked.error);
     if (status == CS_OK) {
         document doc;
@@ -45,7 +51,7 @@ cs_status answer_f2(const answer_subject *subject, cs_span parameters, size_t ma
                     cs_buf *out, cs_error *error)
 {
     question q = question_of(parameters, max_memory, error);
-    return estimate(&q, subject, false, write_f2, out);
+    return estimate(&q, subject, OF_F2, write_f2, out);
 }
 
 /* Any number of keys may be given. They stay in the query, to be read from there. */
@@ -85,7 +91,7 @@ cs_status answer_count(const answer_subject *subject, cs_span parameters, size_t
 {
     question q = question_of(parameters, max_memory, error);
     take_keys(&q);
-    return estimate(&q, subject, true, write_counts, out);
+    return estimate(&q, subject, OF_COUNTS, write_counts, out);
 }
 
 /* A share becomes the least count that has it. The slight allowance keeps a decimal that rounds up,
@@ -142,7 +148,7 @@ cs_status answer_top(const answer_subject *subject, cs_span parameters, size_t m
     question_take_k(&q, 1, cs_parts_params(subject->parts), subject->v2);
     if (subject->v2)
         take_least(&q, cs_parts_params(subject->parts));
-    return estimate(&q, subject, true, write_top, out);
+    return estimate(&q, subject, OF_TOP, write_top, out);
 }
 
 void answer_error(const cs_error *refusal, cs_buf *out)

@@ -9,6 +9,21 @@
 #define PROTO_ANSWERS_ANSWERS_H
 
 #include "common/replica/merge.h"
+#include "common/replica/view.h"
+
+/* What an answer about many slots keeps from one step to the next. It starts zeroed. */
+typedef struct answer_progress {
+    bool unfinished; /* the answer has failed only for now: clear this, and ask the same again */
+    cs_draft draft;
+    cs_buf history; /* of the slots that it has read */
+    uint64_t history_reset_us;
+} answer_progress;
+
+size_t answer_progress_memory(const answer_progress *progress);
+
+/* Frees it, and leaves it zeroed. The sketch, unless it is NULL, keeps what may help another
+ * answer. */
+void answer_progress_end(answer_progress *progress, cs_parts *parts);
 
 /* A sketch that exists, rid of the slots that have expired by `now_ms`. */
 typedef struct answer_subject {
@@ -20,6 +35,8 @@ typedef struct answer_subject {
     /* What its holder spends on it besides its parts. */
     size_t extra_memory;
     size_t extra_reservation;
+
+    answer_progress *progress; /* NULL to answer at once, however long that takes */
 } answer_subject;
 
 /*

@@ -107,9 +107,9 @@ cs_status answer_compare(const answer_subject *a, const answer_subject *b, cs_sp
     take_sides(&q, &left, &right);
     cs_status status = query_check(&q.asked);
     if (status == CS_OK)
-        status = side_open(&q, &left);
+        status = side_open(&q, &left, side_needs(&left, true));
     if (status == CS_OK)
-        status = side_open(&q, &right);
+        status = side_open(&q, &right, side_needs(&right, true));
     if (status == CS_OK)
         status = put_comparison(&q, &left, &right, out);
     cs_view_close(right.view);

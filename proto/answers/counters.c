@@ -63,7 +63,7 @@ cs_status answer_counters(const answer_subject *subject, cs_span parameters, siz
     question_take_period(&q, "", &at);
     cs_status status = query_check(&q.asked);
     if (status == CS_OK)
-        status = side_open(&q, &at);
+        status = side_open(&q, &at, (cs_needs){.counters = true});
     if (status == CS_OK)
         status = cs_view_counters(at.view, &sum, error);
     if (status == CS_OK)

@@ -79,14 +79,39 @@ cs_status side_find_period(question *q, side *at)
                            &at->period, q->asked.error);
 }
 
-cs_status side_open(question *q, side *at)
+cs_status side_open(question *q, side *at, cs_needs needs)
 {
+    const answer_subject *subject = at->subject;
+    cs_error *error = q->asked.error;
     cs_status status = side_find_period(q, at);
     if (status == CS_OK &&
         (at->last_ms || at->ago_ms || !cs_period_equal(at->between, CS_ALL_TIME)))
         status = question_spend(q, cs_counters_memory(&side_shape(at)->params));
-    return status ? status
-                  : cs_view_open(at->subject->parts, at->period, &at->view, q->asked.error);
+    if (status != CS_OK)
+        return status;
+    if (!subject->progress)
+        return cs_view_open(subject->parts, at->period, &at->view, error);
+    status = cs_view_draft(subject->parts, at->period, needs, &subject->progress->draft, &at->view,
+                           error);
+    return status != CS_OK || at->view ? status : side_postpone(q, at);
+}
+
+cs_status side_postpone(const question *q, const side *at)
+{
+    at->subject->progress->unfinished = true;
+    return cs_fail(q->asked.error, CS_TIMEOUT, "the answer is not finished");
+}
+
+size_t answer_progress_memory(const answer_progress *progress)
+{
+    return cs_draft_memory(&progress->draft) + progress->history.capacity;
+}
+
+void answer_progress_end(answer_progress *progress, cs_parts *parts)
+{
+    cs_draft_end(&progress->draft, parts);
+    cs_buf_free(&progress->history);
+    *progress = (answer_progress){0};
 }
 
 void branch_period(branch object, cs_period period)

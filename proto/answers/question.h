@@ -59,7 +59,16 @@ cs_status side_find_period(question *q, side *at);
 
 /* Finds the period and opens its view, which the caller closes. The sum of all slots is part of a
  * sketch's own memory, and any other is spent from the question's. */
-cs_status side_open(question *q, side *at);
+cs_status side_open(question *q, side *at, cs_needs needs);
+
+/* The failure of an answer that has taken one step, and has more to take. */
+cs_status side_postpone(const question *q, const side *at);
+
+/* What an estimate needs, and with `names` one that lists keys. */
+static inline cs_needs side_needs(const side *at, bool names)
+{
+    return (cs_needs){!at->subject->v2, at->subject->v2 || names, names};
+}
 
 /* Adds "from" and "to". */
 void branch_period(branch object, cs_period period);

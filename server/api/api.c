@@ -90,7 +90,7 @@ bool api_proceed(api_reply *reply)
     do
         more = sequel->extend(sequel, &reply->body) && !reply->body.failed;
     while (more && clock_steady_us() < until_us);
-    if (more && keep_for_next_turn(sequel, reply->body.size))
+    if (more && keep_for_next_turn(sequel, reply->body.size + sequel->kept))
         return true;
 
     cs_error error = sequel->failure;

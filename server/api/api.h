@@ -11,6 +11,7 @@ typedef struct api_sequel {
     void (*free)(struct api_sequel *self);
     cs_error failure; /* a last step may set it */
     budget *buffers;  /* optional: what the body counts against between turns */
+    size_t kept;      /* bytes that count there too */
     size_t share;
 } api_sequel;
 

@@ -21,8 +21,12 @@ static size_t room_for_scratch(const call *c)
 answer_subject subject_of(entry *named, uint64_t now_us, bool v2)
 {
     footprint extra = footprint_beside_parts(named);
-    return (answer_subject){cs_span_of(named->name), &named->parts, now_us / 1000, v2, extra.memory,
-                            extra.reservation};
+    return (answer_subject){cs_span_of(named->name),
+                            &named->parts,
+                            now_us / 1000,
+                            v2,
+                            extra.memory,
+                            .extra_reservation = extra.reservation};
 }
 
 /* An answer leaves its view behind, and may have opened parts. */
@@ -40,34 +44,16 @@ static cs_status find_subject(const call *c, cs_span name, answer_subject *subje
     return status;
 }
 
-/* Says which option an answer's want of memory comes down to. */
-static cs_status blame(const call *c, cs_status status, const char *option)
-{
-    if (status == CS_LIMIT)
-        cs_error_set(c->error, CS_LIMIT, "%s (%s)", c->error->message, option);
-    return status;
-}
-
-static cs_status ask(call *c, answer_function *answer, size_t max_memory)
-{
-    answer_subject subject;
-    cs_status status = find_subject(c, c->name, &subject);
-    if (status)
-        return status;
-    status = answer(&subject, c->parameters, max_memory, &c->reply->body, c->error);
-    account_for(&subject);
-    return status;
-}
-
-cs_status handle_answer(call *c, answer_function *answer)
-{
-    return blame(c, ask(c, answer, room_for_scratch(c)), "--max-memory");
-}
-
-cs_status handle_counters(call *c)
-{
-    return blame(c, ask(c, answer_counters, room_for_reply(c)), "--max-buffered");
-}
+/* A query about one sketch or two. One about many slots is asked again and again, a step further
+ * each time, and so outlives its request. */
+typedef struct inquiry {
+    api_sequel base;
+    call asked;
+    answer_function *answer; /* NULL for a comparison */
+    answer_progress sides[2];
+    uint64_t failures; /* of commits, which replace every sketch */
+    char text[];       /* the name and the parameters */
+} inquiry;
 
 static cs_status find_side(const call *c, query *asked, const char *side, answer_subject *subject)
 {
@@ -77,59 +63,158 @@ static cs_status find_side(const call *c, query *asked, const char *side, answer
     return asked->status ? asked->status : find_subject(c, name, subject);
 }
 
-cs_status handle_compare(call *c)
+static cs_status find_sides(const call *c, answer_subject *sides)
 {
-    answer_subject a;
-    answer_subject b;
     query asked = query_parse(c->parameters, c->error);
-    cs_status status = find_side(c, &asked, "a", &a);
+    cs_status status = find_side(c, &asked, "a", &sides[0]);
     if (status == CS_OK)
-        status = find_side(c, &asked, "b", &b);
+        status = find_side(c, &asked, "b", &sides[1]);
     query_free(&asked);
+    return status;
+}
+
+static size_t progress_memory(const inquiry *job)
+{
+    return answer_progress_memory(&job->sides[0]) + answer_progress_memory(&job->sides[1]);
+}
+
+static bool is_unfinished(const inquiry *job)
+{
+    return job->sides[0].unfinished || job->sides[1].unfinished;
+}
+
+static cs_status ask(inquiry *job, bool in_steps, cs_buf *body)
+{
+    const call *c = &job->asked;
+    size_t count = job->answer ? 1 : 2;
+    answer_subject sides[2];
+    job->sides[0].unfinished = job->sides[1].unfinished = false;
+    cs_status status = job->answer ? find_subject(c, c->name, sides) : find_sides(c, sides);
     if (status)
         return status;
-    status = answer_compare(&a, &b, c->parameters, room_for_scratch(c), &c->reply->body, c->error);
-    account_for(&a);
-    account_for(&b);
-    return blame(c, status, "--max-memory");
+    for (size_t i = 0; in_steps && i < count; i++)
+        sides[i].progress = &job->sides[i];
+
+    bool is_reply = job->answer == answer_counters; /* which is all that it spends on */
+    size_t room = is_reply ? room_for_reply(c) : room_for_scratch(c);
+    status = job->answer
+                 ? job->answer(sides, c->parameters, room, body, c->error)
+                 : answer_compare(&sides[0], &sides[1], c->parameters, room, body, c->error);
+    for (size_t i = 0; i < count && !is_unfinished(job); i++)
+        answer_progress_end(&job->sides[i], sides[i].parts);
+    for (size_t i = 0; i < count; i++)
+        account_for(&sides[i]);
+    if (status == CS_LIMIT)
+        cs_error_set(c->error, CS_LIMIT, "%s (%s)", c->error->message,
+                     is_reply ? "--max-buffered" : "--max-memory");
+    return status;
+}
+
+static void forget_progress(inquiry *job)
+{
+    answer_progress_end(&job->sides[0], NULL);
+    answer_progress_end(&job->sides[1], NULL);
+}
+
+/* What it keeps between two steps counts as buffered. Without room for that, it takes no more steps
+ * but answers at once. */
+static bool extend_inquiry(api_sequel *sequel, cs_buf *body)
+{
+    inquiry *job = CONTAINER_OF(sequel, inquiry, base);
+    node *self = job->asked.self;
+    budget_hold(&self->buffers, &sequel->share, 0, NULL);
+    size_t room = budget_left(&self->buffers) / 2;
+    bool in_steps = progress_memory(job) <= room && job->failures == self->commits.tally.failures;
+    if (!in_steps)
+        forget_progress(job);
+    cs_status status = ask(job, in_steps, body);
+    sequel->failure.status = is_unfinished(job) ? CS_OK : status;
+    sequel->kept = CS_MIN(progress_memory(job), room);
+    return is_unfinished(job);
+}
+
+static void free_inquiry(api_sequel *sequel)
+{
+    inquiry *job = CONTAINER_OF(sequel, inquiry, base);
+    forget_progress(job);
+    free(job);
+}
+
+static api_sequel *carry_over(const inquiry *begun)
+{
+    const call *c = &begun->asked;
+    inquiry *job = must_alloc(sizeof *job + c->name.size + c->parameters.size);
+    *job = *begun;
+    job->base = (api_sequel){extend_inquiry, free_inquiry, .buffers = &c->self->buffers};
+    job->asked = (call){c->self,
+                        .name = {job->text, c->name.size},
+                        .parameters = {job->text + c->name.size, c->parameters.size},
+                        .now_us = c->now_us,
+                        .v2 = c->v2,
+                        .error = &job->base.failure};
+    if (c->name.size > 0)
+        memcpy(job->text, c->name.data, c->name.size);
+    if (c->parameters.size > 0)
+        memcpy(job->text + c->name.size, c->parameters.data, c->parameters.size);
+    return &job->base;
+}
+
+cs_status handle_answer(call *c, answer_function *answer)
+{
+    inquiry job = {.asked = *c, .answer = answer, .failures = c->self->commits.tally.failures};
+    cs_status status = ask(&job, true, &c->reply->body);
+    if (!is_unfinished(&job))
+        return status;
+    c->reply->sequel = carry_over(&job);
+    return CS_OK;
+}
+
+cs_status handle_counters(call *c)
+{
+    return handle_answer(c, answer_counters);
+}
+
+cs_status handle_compare(call *c)
+{
+    return handle_answer(c, NULL);
 }
 
 /* A file of the parts as they were when it was asked for. */
-typedef struct export
-{
+typedef struct download {
     api_sequel base;
     cs_file_writer *writer;
     const committer *commits;
     uint64_t failures; /* of commits, before that */
+} download;
+
+/* The encodings are the sketch's own memory. The file is a second copy of them all. */
+static cs_status check_file_size(size_t size, size_t room, cs_error *error)
+{
+    if (size <= room)
+        return CS_OK;
+    return cs_fail(error, CS_LIMIT,
+                   "the file needs %zu bytes of memory, and the limits leave %zu (--max-buffered)",
+                   size, room);
 }
-export;
 
 static bool extend_export(api_sequel *sequel, cs_buf *body)
 {
-    export *job = CONTAINER_OF(sequel, export, base);
+    download *job = CONTAINER_OF(sequel, download, base);
     if (job->commits->tally.failures != job->failures &&
         commit_admit(job->commits, &sequel->failure) == CS_OK)
         cs_error_set(&sequel->failure, CS_STORAGE, "a commit failed during the export");
-    return sequel->failure.status == CS_OK && cs_file_extend(job->writer, body);
+    if (sequel->failure.status != CS_OK)
+        return false;
+    bool more = cs_file_extend(job->writer, body);
+    size_t room = budget_left(sequel->buffers) + sequel->share;
+    return check_file_size(body->size, room, &sequel->failure) == CS_OK && more;
 }
 
 static void free_export(api_sequel *sequel)
 {
-    export *job = CONTAINER_OF(sequel, export, base);
+    download *job = CONTAINER_OF(sequel, download, base);
     cs_file_writer_free(job->writer);
     free(job);
-}
-
-/* The encodings are the sketch's own memory. The file is a second copy of them all. */
-static cs_status check_file_fits(const call *c, const cs_file_writer *writer)
-{
-    if (!writer)
-        return cs_fail_memory(c->error);
-    if (cs_file_part_bytes(writer) <= room_for_reply(c))
-        return CS_OK;
-    return cs_fail(c->error, CS_LIMIT,
-                   "the file needs %zu bytes of memory, and the limits leave %zu (--max-buffered)",
-                   cs_file_part_bytes(writer), room_for_reply(c));
 }
 
 cs_status handle_export(call *c)
@@ -143,17 +228,18 @@ cs_status handle_export(call *c)
     cs_file_writer *writer =
         cs_file_begin(subject.parts, subject.now_ms, c->v2 ? CS_FORMAT_2 : CS_FORMAT_1);
     account_for(&subject);
-    status = check_file_fits(c, writer);
+    status = writer ? check_file_size(cs_file_part_bytes(writer), room_for_reply(c), c->error)
+                    : cs_fail_memory(c->error);
     if (status) {
         cs_file_writer_free(writer);
         return status;
     }
     const committer *commits = &c->self->commits;
-    export *job = must_alloc(sizeof *job);
-    *job = (export){{extend_export, free_export, .buffers = &c->self->buffers},
-                    writer,
-                    commits,
-                    commits->tally.failures};
+    download *job = must_alloc(sizeof *job);
+    *job = (download){{extend_export, free_export, .buffers = &c->self->buffers},
+                      writer,
+                      commits,
+                      commits->tally.failures};
     c->reply->sequel = &job->base;
     /* Only committed versions leave a daemon, or a crash could give one version two contents. */
     c->reply->after_commit = true;

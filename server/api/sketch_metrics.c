@@ -44,6 +44,8 @@ typedef struct scrape {
     node *self;
     size_t left;                  /* of the sketches that may be shown */
     char next[NAME_MAX_SIZE + 2]; /* where to go on: no entry can be held between turns */
+    cs_draft draft;               /* of the sketch that has just that name */
+    uint64_t failures;            /* of commits, when that began */
     cs_buf samples[FAMILY_COUNT];
 } scrape;
 
@@ -86,17 +88,22 @@ static void put_top_keys(scrape *job, const entry *named, cs_view *view)
         put_key(job, named, &top[i]);
 }
 
-/* A sketch whose sum overflows has no estimates. */
-static void put_sketch(scrape *job, entry *named)
+/* A sketch whose sum overflows has no estimates. False if it needs another step. */
+static bool put_sketch(scrape *job, entry *named)
 {
     const char *label = LABEL("sketch", named->name);
     cs_purpose purpose = {.with_head = true, .confidence = CS_DEFAULT_CONFIDENCE};
     const cs_estimator *estimator;
     cs_view *view = NULL;
     cs_parts_expire(&named->parts, clock_unix_ms());
+    cs_needs needs = {.head = true, .candidates = job->self->settings->metric_top_keys > 0};
+    cs_status status = cs_view_draft(&named->parts, CS_ALL_TIME, needs, &job->draft, &view, NULL);
+    if (status == CS_OK && !view) {
+        registry_account(named);
+        return false;
+    }
     put_sample(job, UPDATES, label, (double)named->parts.sums.updates);
-    if (cs_view_open(&named->parts, CS_ALL_TIME, &view, NULL) == CS_OK &&
-        cs_view_estimator(view, purpose, &estimator, NULL) == CS_OK) {
+    if (view && cs_view_estimator(view, purpose, &estimator, NULL) == CS_OK) {
         cs_skew skew = cs_estimator_skew(estimator, purpose.confidence);
         put_sample(job, F2, label, skew.f2.value.estimate);
         put_sample(job, TOTAL, label, skew.total.estimate);
@@ -104,7 +111,9 @@ static void put_sketch(scrape *job, entry *named)
         put_top_keys(job, named, view);
     }
     cs_view_close(view);
+    cs_draft_end(&job->draft, &named->parts);
     registry_account(named);
+    return true;
 }
 
 static bool extend(api_sequel *sequel, cs_buf *body)
@@ -112,10 +121,14 @@ static bool extend(api_sequel *sequel, cs_buf *body)
     scrape *job = CONTAINER_OF(sequel, scrape, base);
     entry *named = registry_first(&job->self->all.sketches, cs_span_of(job->next));
     if (named && job->left > 0) {
-        put_sketch(job, named);
+        uint64_t failures = job->self->commits.tally.failures;
+        if (strcmp(named->name, job->next) != 0 || failures != job->failures)
+            cs_draft_end(&job->draft, NULL);
+        job->failures = failures;
+        bool done = put_sketch(job, named);
         /* No name holds this byte, so the text sorts just after the name. */
-        snprintf(job->next, sizeof job->next, "%s\x01", named->name);
-        job->left--;
+        snprintf(job->next, sizeof job->next, "%s%s", named->name, done ? "\x01" : "");
+        job->left -= done;
         return true;
     }
     for (family kind = 0; kind < FAMILY_COUNT; kind++) {
@@ -131,6 +144,7 @@ static void free_scrape(api_sequel *sequel)
     scrape *job = CONTAINER_OF(sequel, scrape, base);
     for (family kind = 0; kind < FAMILY_COUNT; kind++)
         cs_buf_free(&job->samples[kind]);
+    cs_draft_end(&job->draft, NULL);
     free(job);
 }
 

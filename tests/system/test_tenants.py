@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 
 import pytest
 
@@ -172,10 +173,71 @@ def test_only_an_empty_window_that_an_update_made_is_forgotten(fleet):
 
 
 def test_a_forgotten_name_leaves_nothing_behind_and_crosses_a_link_again(fleet):
-    options = ["--window", "1s", "--slots", 10, "--forget-after", "1ms", "--peer-interval", "20ms"]
+    options = [
+        "--window",
+        "300ms",
+        "--slots",
+        3,
+        "--forget-after",
+        "1ms",
+        "--peer-interval",
+        "20ms",
+    ]
     hub = fleet.start(*options)
     edge = fleet.start(*options, "--peer", hub.address)
     for _ in range(2):
         wait_until(lambda: edge.update("s", "a") and hub.count("s", "a"))
         wait_until(lambda: hub.metrics()[TOTALS["memory"]] == edge.metrics()[TOTALS["memory"]] == 0)
         assert hub.names() == edge.names() == []
+
+
+def fill_slots(daemon, slots, keys):
+    """Each slot has two common keys, and so many that are in no other. Slots are so long
+    that none ends during a test."""
+    daemon.create("s", window=f"{100 * slots}d", slots=slots)
+    for slot in range(slots - 1):
+        rows = ["common"] * 50 + ["lesser"] * 30 + [f"k{slot}-{key}" for key in range(keys)]
+        ending = f"\t{int(time.time()) - 100 * 86400 * slot}\n"
+        body = "key\tat\n" + ending.join(rows) + ending
+        daemon.call("POST", "/v2/sketches/s/updates?format=tsv&key=key&time=at", body)
+
+
+@pytest.mark.parametrize("keys", [1500, 3000], ids=["all head", "with counters"])
+def test_many_slots_answer_alike_in_steps_and_at_once(fleet, keys):
+    """A daemon with no room for a draft takes no steps."""
+    daemon = fleet.start()
+    fill_slots(daemon, 60, keys)
+    targets = [
+        f"/v{version}/{query}"
+        for version in (1, 2)
+        for query in (
+            *(f"sketches/s/{each}" for each in ("f2", "top", "top?last=4000d", "count?key=k1-1")),
+            "compare?a=s&b=s&a_last=3000d&b_ago=3000d",
+        )
+    ]
+    in_steps = [daemon.get(target) for target in targets]
+    assert [daemon.get(target) for target in targets] == in_steps
+    top = in_steps[6]["top"]
+    assert [(each["key"], each["estimate"]) for each in top[:2]] == [
+        ("common", 59 * 50),
+        ("lesser", 59 * 30),
+    ]
+    assert in_steps[5]["low"] <= 59**2 * (50**2 + 30**2) + 59 * keys <= in_steps[5]["high"]
+    assert daemon.metrics()['sketchd_sketch_f2{sketch="s"}'] == in_steps[5]["estimate"]
+    history = daemon.get("/v2/sketches/s/history")["slots"]
+    assert [slot["updates"] for slot in history] == [0, 0] + [80 + keys] * 59
+
+    daemon.restart("--max-buffered", "100K")
+    assert [daemon.get(target) for target in targets] == in_steps
+
+
+@pytest.mark.parametrize("query", ["top", "history"])
+def test_a_query_in_steps_lets_changes_in_and_never_sees_half_a_reset(daemon, query):
+    fill_slots(daemon, 60, 3000)
+    with Client(daemon.connect()) as asking, Client(daemon.connect()) as other:
+        asking.send(request("GET", f"/v2/sketches/s/{query}"))
+        other.send(request("POST", "/v1/sketches/s/reset"))
+        answer = json.loads(asking.response()[1])
+        assert other.response()[0] == 200
+    total = answer["total"] if query == "top" else sum(slot["total"] for slot in answer["slots"])
+    assert total in (0, 59 * 3080)
