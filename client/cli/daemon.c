@@ -189,7 +189,8 @@ static cs_status check_fall_back(const invocation *call, api_version version, cs
     return CS_OK;
 }
 
-cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply, cs_error *error)
+static cs_status exchange(invocation *call, const api_call *request, cs_span *reply,
+                          cs_error *error)
 {
     api_version version = settle_version(call, request->version);
     bool v2 = version != API_V1 && !call->lacks_v2;
@@ -199,7 +200,13 @@ cs_status daemon_request(invocation *call, const api_call *request, cs_span *rep
     if ((!v2 || call->lacks_v2) && (status = check_fall_back(call, version, error)) == CS_OK)
         status = send_to(call, request, false, &response, error);
     *reply = status == CS_OK ? (cs_span){response.body, response.body_size} : (cs_span){0};
-    if (status == CS_NOT_FOUND && response.http_status && request->sketch)
+    return status;
+}
+
+cs_status daemon_request(invocation *call, const api_call *request, cs_span *reply, cs_error *error)
+{
+    cs_status status = exchange(call, request, reply, error);
+    if (status == CS_NOT_FOUND && call->client && request->sketch)
         hint_at_sketch(call, request->sketch);
     return status;
 }
@@ -218,11 +225,10 @@ static cs_status fetch_page(invocation *call, api_version version, cs_span param
     api_call request = {.version = API_V2, .path = "/sketches", .parameters = cs_buf_span(&asked)};
     cs_status status = asked.failed ? cs_fail_memory(error) : CS_OK;
     if (status == CS_OK && version != API_V1)
-        status = daemon_request(call, &request, reply, error);
+        status = exchange(call, &request, reply, error);
     cs_buf_free(&asked);
     if (version == API_V1 || (version == API_NEWEST && call->lacks_v2))
-        return daemon_request(call, &(api_call){.version = version, .path = "/sketches"}, reply,
-                              error);
+        return exchange(call, &(api_call){.version = version, .path = "/sketches"}, reply, error);
     return status;
 }
 
