@@ -328,6 +328,18 @@ def test_completion(filled, tmp_path):
         assert (sorted(done.stdout.split()), done.stderr) == (sorted(offered.split()), ""), line
 
 
+def test_help_and_completion_cover_every_option(helps):
+    script = """source "$1"; COMP_LINE="sketchctl $3 -"; COMP_POINT=${#COMP_LINE}
+                _sketchctl "$2" -; echo "${COMPREPLY[*]}" """
+    offered = set()
+    for name, text in helps.items():
+        done = run("bash", "-c", script, "bash", SOURCES / "sketchctl.bash", SKETCHCTL, name)
+        assert done.stdout.split() == re.findall(r"^  (-\S+)", text, re.MULTILINE)
+        offered |= {option.lstrip("-") for option in done.stdout.split()}
+    parsed = re.findall(r'\] = \{"([^"]+)"', (SOURCES / "options.c").read_text())
+    assert len(parsed) > 50 and set(parsed) <= offered
+
+
 def test_colour_and_separators_are_for_terminals(filled):
     colored = shown(filled, "top", "clicks")
     assert COLOR.search(colored) and "3,000" in colored and "█" * 20 in colored
