@@ -32,10 +32,9 @@ static bool grow(cs_buf *buf, size_t size)
     return true;
 }
 
-char *cs_buf_reserve(cs_buf *buf, size_t size)
+char *cs_buf_grow(cs_buf *buf, size_t size)
 {
-    if (!buf->failed && (!buf->data || size > buf->capacity - buf->size))
-        buf->failed = !grow(buf, size);
+    buf->failed = buf->failed || !grow(buf, size);
     return buf->failed ? NULL : buf->data + buf->size;
 }
 
@@ -45,35 +44,6 @@ void cs_buf_consume(cs_buf *buf, size_t size)
         return;
     buf->size -= size;
     memmove(buf->data, buf->data + size, buf->size);
-}
-
-void cs_buf_put(cs_buf *buf, const void *data, size_t size)
-{
-    char *room = size ? cs_buf_reserve(buf, size) : NULL;
-    if (!room)
-        return;
-    memcpy(room, data, size);
-    buf->size += size;
-}
-
-void cs_buf_put_u8(cs_buf *buf, uint8_t value)
-{
-    cs_buf_put(buf, &value, sizeof value);
-}
-
-void cs_buf_put_u16(cs_buf *buf, uint16_t value)
-{
-    cs_buf_put(buf, &value, sizeof value);
-}
-
-void cs_buf_put_u32(cs_buf *buf, uint32_t value)
-{
-    cs_buf_put(buf, &value, sizeof value);
-}
-
-void cs_buf_put_u64(cs_buf *buf, uint64_t value)
-{
-    cs_buf_put(buf, &value, sizeof value);
 }
 
 void cs_buf_put_varint(cs_buf *buf, uint64_t value)
@@ -140,54 +110,6 @@ void cs_blob_release(cs_blob *blob)
         free(blob);
 }
 
-cs_span cs_read(cs_reader *reader, size_t size)
-{
-    if (reader->failed || size > reader->rest.size) {
-        reader->failed = true;
-        return (cs_span){"", 0};
-    }
-    cs_span bytes = {reader->rest.data, size};
-    reader->rest = cs_span_skip(reader->rest, size);
-    return bytes;
-}
-
-void cs_read_into(cs_reader *reader, void *out, size_t size)
-{
-    cs_span bytes = cs_read(reader, size);
-    if (reader->failed)
-        memset(out, 0, size);
-    else
-        memcpy(out, bytes.data, size);
-}
-
-uint8_t cs_read_u8(cs_reader *reader)
-{
-    uint8_t value;
-    cs_read_into(reader, &value, sizeof value);
-    return value;
-}
-
-uint16_t cs_read_u16(cs_reader *reader)
-{
-    uint16_t value;
-    cs_read_into(reader, &value, sizeof value);
-    return value;
-}
-
-uint32_t cs_read_u32(cs_reader *reader)
-{
-    uint32_t value;
-    cs_read_into(reader, &value, sizeof value);
-    return value;
-}
-
-uint64_t cs_read_u64(cs_reader *reader)
-{
-    uint64_t value;
-    cs_read_into(reader, &value, sizeof value);
-    return value;
-}
-
 uint64_t cs_read_varint(cs_reader *reader)
 {
     uint64_t value = 0;
@@ -207,9 +129,4 @@ int64_t cs_read_signed(cs_reader *reader)
 {
     uint64_t value = cs_read_varint(reader);
     return (int64_t)(value >> 1 ^ (0 - (value & 1)));
-}
-
-cs_span cs_read_string(cs_reader *reader)
-{
-    return cs_read(reader, cs_read_u16(reader));
 }

@@ -108,17 +108,47 @@ static inline cs_span cs_buf_span(const cs_buf *buf)
 /* Leaves the buffer zeroed. */
 void cs_buf_free(cs_buf *buf);
 
+/* The rare half of cs_buf_reserve. */
+char *cs_buf_grow(cs_buf *buf, size_t size);
+
 /* Room for `size` more bytes, or NULL. The caller adds what it fills to `buf->size`. */
-char *cs_buf_reserve(cs_buf *buf, size_t size);
+static inline char *cs_buf_reserve(cs_buf *buf, size_t size)
+{
+    bool fits = !buf->failed && buf->data && size <= buf->capacity - buf->size;
+    return fits ? buf->data + buf->size : cs_buf_grow(buf, size);
+}
 
 /* Removes the first `size` bytes. */
 void cs_buf_consume(cs_buf *buf, size_t size);
 
-void cs_buf_put(cs_buf *buf, const void *data, size_t size);
-void cs_buf_put_u8(cs_buf *buf, uint8_t value);
-void cs_buf_put_u16(cs_buf *buf, uint16_t value);
-void cs_buf_put_u32(cs_buf *buf, uint32_t value);
-void cs_buf_put_u64(cs_buf *buf, uint64_t value);
+static inline void cs_buf_put(cs_buf *buf, const void *data, size_t size)
+{
+    char *room = size ? cs_buf_reserve(buf, size) : NULL;
+    if (!room)
+        return;
+    memcpy(room, data, size);
+    buf->size += size;
+}
+
+static inline void cs_buf_put_u8(cs_buf *buf, uint8_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+static inline void cs_buf_put_u16(cs_buf *buf, uint16_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+static inline void cs_buf_put_u32(cs_buf *buf, uint32_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
+
+static inline void cs_buf_put_u64(cs_buf *buf, uint64_t value)
+{
+    cs_buf_put(buf, &value, sizeof value);
+}
 
 /* Seven bits to a byte, lowest first; the high bit says that more follow. A signed value v goes as
  * 2v, or as -2v - 1 if it is negative. */
@@ -154,15 +184,61 @@ typedef struct cs_reader {
     bool failed;
 } cs_reader;
 
-cs_span cs_read(cs_reader *reader, size_t size);
-void cs_read_into(cs_reader *reader, void *out, size_t size);
-uint8_t cs_read_u8(cs_reader *reader);
-uint16_t cs_read_u16(cs_reader *reader);
-uint32_t cs_read_u32(cs_reader *reader);
-uint64_t cs_read_u64(cs_reader *reader);
+static inline cs_span cs_read(cs_reader *reader, size_t size)
+{
+    if (reader->failed || size > reader->rest.size) {
+        reader->failed = true;
+        return (cs_span){"", 0};
+    }
+    cs_span bytes = {reader->rest.data, size};
+    reader->rest = cs_span_skip(reader->rest, size);
+    return bytes;
+}
+
+static inline void cs_read_into(cs_reader *reader, void *out, size_t size)
+{
+    cs_span bytes = cs_read(reader, size);
+    if (reader->failed)
+        memset(out, 0, size);
+    else
+        memcpy(out, bytes.data, size);
+}
+
+static inline uint8_t cs_read_u8(cs_reader *reader)
+{
+    uint8_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+static inline uint16_t cs_read_u16(cs_reader *reader)
+{
+    uint16_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+static inline uint32_t cs_read_u32(cs_reader *reader)
+{
+    uint32_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+static inline uint64_t cs_read_u64(cs_reader *reader)
+{
+    uint64_t value;
+    cs_read_into(reader, &value, sizeof value);
+    return value;
+}
+
+static inline cs_span cs_read_string(cs_reader *reader)
+{
+    return cs_read(reader, cs_read_u16(reader));
+}
+
 uint64_t cs_read_varint(cs_reader *reader);
 int64_t cs_read_signed(cs_reader *reader);
-cs_span cs_read_string(cs_reader *reader);
 
 /* Whether the input was read exactly to its end. */
 static inline bool cs_read_all(const cs_reader *reader)
