@@ -9,7 +9,10 @@ enum {
     CELLS_PER_MEMBER = 2,
     /* The threshold passes the dropped members by this share of their weight. It thus grows
      * geometrically, and no order of updates can keep the head turning over. */
-    MARGIN_SHARE = 16
+    MARGIN_SHARE = 16,
+    /* While a flat stream is young that share is next to nothing, and keys would be admitted only
+     * to be dropped again. */
+    FLAT_MARGIN = 8
 };
 
 /* A floor beyond this says nothing, and would overflow the sums that it enters. */
@@ -243,17 +246,17 @@ typedef struct pruning {
     cs_head *head;
     cs_weight cut;
     uint64_t threshold;
+    bool flat;
     cs_spill *spill;
     void *context;
 } pruning;
 
-/* A member that is mostly slack goes too if it is below the new threshold, as all are on a flat
- * stream. */
+/* A member below the new threshold goes too if it is mostly slack, or if the stream is flat. */
 static bool survives(void *context, const cs_members *table, const cs_member *member)
 {
     const pruning *job = context;
     if (weigh(table->at + 1, (size_t)(member - table->at - 1)) >= job->cut &&
-        (reach(member) >= job->threshold || cs_head_shares(job->head, member)))
+        (reach(member) >= job->threshold || (!job->flat && cs_head_shares(job->head, member))))
         return true;
     cs_head_cover(job->head, member->id, CS_MIN(reach(member), most_floor));
     if (member->count != 0)
@@ -261,12 +264,20 @@ static bool survives(void *context, const cs_members *table, const cs_member *me
     return false;
 }
 
+/* Whether its members have hardly been hit since they were admitted. */
+static bool is_flat(const cs_head *head)
+{
+    uint64_t mass = cs_head_mass(head);
+    size_t count = head->members.count;
+    return !head->totals.negative && mass >= count && mass <= count + count / CS_SELDOM;
+}
+
 void cs_head_prune(cs_head *head, size_t keep, cs_spill *spill, void *context)
 {
     cs_members *table = &head->members;
     if (table->count <= keep)
         return;
-    pruning job = {.head = head, .cut = ~(cs_weight)0, .spill = spill, .context = context};
+    pruning job = {head, ~(cs_weight)0, .flat = is_flat(head), .spill = spill, .context = context};
     if (keep > 0)
         job.cut = cs_select(table->at + 1, table->count, weigh, keep);
     uint64_t heaviest = 0; /* of those that must go */
@@ -274,6 +285,8 @@ void cs_head_prune(cs_head *head, size_t keep, cs_spill *spill, void *context)
         if (weigh(table->at + 1, i) < job.cut)
             heaviest = CS_MAX(heaviest, reach(table->at + 1 + i));
     job.threshold = cs_saturating_sum(heaviest, heaviest / MARGIN_SHARE);
+    if (job.flat)
+        job.threshold = CS_MAX(job.threshold, head->threshold + FLAT_MARGIN);
     cs_members_filter(table, survives, &job);
     if (job.threshold > most_floor)
         cs_head_forget(head);

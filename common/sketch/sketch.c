@@ -163,7 +163,8 @@ static void spill(void *context, uint64_t id, cs_span name, int64_t count)
     spillage *to = context;
     if (!to->sketch->whole)
         cs_scatter_add(&to->scatter, id, count, 1);
-    if (cs_magnitude(count) > to->sketch->candidates.threshold / NOTABLE_SHARE) {
+    if (cs_magnitude(count) >
+        (to->sketch->candidates.threshold + NOTABLE_SHARE - 1) / NOTABLE_SHARE) {
         cs_scatter_flush(&to->scatter);
         cs_sketch_nominate(to->sketch, id, name);
     }
