@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 enum {
-    /* Enough to fill the kernel's blocks, and to use each line of a cold sketch several times. */
-    BACKLOG_UPDATES = 4096,
-    BACKLOG_BYTES = 64 << 10,
+    /* Enough to use each line of a cold sketch several times, and applied in half a millisecond. */
+    BACKLOG_UPDATES = 8192,
+    BACKLOG_BYTES = 128 << 10,
     SMALL_KEYS = 64
 };
 
@@ -105,7 +105,7 @@ static cs_status catch_up(cs_part *part, const cs_params *params, cs_error *erro
         return status;
     follow_open(part, true);
     cs_batcher_clear(part->backlog);
-    if (batch.count > BACKLOG_UPDATES)
+    if (batch.count > 2 * (size_t)BACKLOG_UPDATES)
         drop_backlog(part);
     return CS_OK;
 }
@@ -151,63 +151,36 @@ static size_t size_of(const cs_batch *batch)
     return batch->count * each + batch->text.size;
 }
 
-/* Opening costs as much as thousands of updates, so a closed part lets its backlog grow longer. */
-static bool can_wait(const cs_part *part, const cs_params *params, const cs_batch *batch)
+/* Opening costs as much as thousands of updates, so a closed part lets its backlog grow longer, as
+ * any does in a hurry. */
+static bool can_wait(const cs_part *part, const cs_params *params, const cs_batch *batch,
+                     bool hurried)
 {
     cs_batch waiting = part->backlog ? cs_batcher_batch(part->backlog) : (cs_batch){0};
     size_t size = size_of(&waiting) + size_of(batch);
-    if (!part->open)
-        return size < cs_counters_memory(params) / 2;
-    return waiting.count + batch->count < BACKLOG_UPDATES && size < BACKLOG_BYTES;
+    if ((!part->open || hurried) && size < cs_counters_memory(params) / 2)
+        return true;
+    return part->open && waiting.count + batch->count < BACKLOG_UPDATES && size < BACKLOG_BYTES;
 }
 
-static bool has_room(cs_buf *column, size_t size)
+static bool postpone(cs_part *part, const cs_params *params, const cs_batch *batch, bool hurried)
 {
-    bool room = size <= column->capacity - column->size || cs_buf_reserve(column, size);
-    column->failed = false;
-    return room;
-}
-
-/* All of the batch or none. Its keys must be of the kind that is waiting. */
-static bool append(cs_batcher *backlog, const cs_batch *batch)
-{
-    size_t count = backlog->count + batch->count;
-    bool weighted = batch->deltas || backlog->deltas.size > 0;
-    cs_buf *keys = batch->integers ? &backlog->integers : &backlog->sizes;
-    size_t size = batch->count * (batch->integers ? sizeof(uint64_t) : sizeof(uint16_t));
-    if ((backlog->count > 0 && keys->size == 0) || !has_room(keys, size) ||
-        !has_room(&backlog->text, batch->text.size) ||
-        (weighted && !has_room(&backlog->deltas, count * sizeof(int64_t) - backlog->deltas.size)))
-        return false;
-    cs_buf_put(keys, batch->integers ? (const void *)batch->integers : batch->sizes, size);
-    cs_buf_put(&backlog->text, batch->text.data, batch->integers ? 0 : batch->text.size);
-    size_t ones = batch->deltas ? backlog->count : count;
-    while (weighted && backlog->deltas.size < ones * sizeof(int64_t))
-        cs_buf_put_u64(&backlog->deltas, 1);
-    if (batch->deltas)
-        cs_buf_put(&backlog->deltas, batch->deltas, batch->count * sizeof(int64_t));
-    backlog->count = count;
-    return true;
-}
-
-static bool postpone(cs_part *part, const cs_params *params, const cs_batch *batch)
-{
-    if (!part->has_counters || !can_wait(part, params, batch))
+    if (!part->has_counters || !can_wait(part, params, batch, hurried))
         return false;
     uint64_t bound = cs_saturating_sum(part->bound, cs_batch_weight(batch));
     if (!part->backlog && bound <= INT64_MAX)
         part->backlog = calloc(1, sizeof *part->backlog);
-    if (bound > INT64_MAX || !part->backlog || !append(part->backlog, batch))
+    if (bound > INT64_MAX || !part->backlog || !cs_batcher_append(part->backlog, batch))
         return false;
     part->bound = bound;
     return true;
 }
 
 cs_status cs_part_change(cs_part *part, const cs_params *params, const cs_change *change,
-                         cs_room room, cs_error *error)
+                         cs_room room, bool hurried, cs_error *error)
 {
     part->key_room = room.key_bytes;
-    if (change->batch && postpone(part, params, change->batch))
+    if (change->batch && postpone(part, params, change->batch, hurried))
         return CS_OK;
     cs_status status = catch_up(part, params, error);
     if (status == CS_OK)

@@ -71,9 +71,10 @@ typedef struct cs_change {
 /* The most that it can move a counter of this size. */
 uint64_t cs_change_weight(const cs_change *change, const cs_params *params);
 
-/* Makes all of the change or none. The caller brings the header up to date. */
+/* Makes all of the change or none. The caller brings the header up to date. In a hurry, a backlog
+ * that is due is left for later. */
 cs_status cs_part_change(cs_part *part, const cs_params *params, const cs_change *change,
-                         cs_room room, cs_error *error);
+                         cs_room room, bool hurried, cs_error *error);
 
 /* Applies the backlog, and lowers `bound` as far as it goes. */
 cs_status cs_part_measure(cs_part *part, const cs_params *params, cs_error *error);

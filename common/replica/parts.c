@@ -202,7 +202,7 @@ cs_status cs_parts_change(cs_parts *parts, cs_part *part, const cs_change *chang
     }
     cs_room room = parts->writer->spare ? cs_parts_room(parts, part, parts->writer->spare(parts))
                                         : CS_ANY_ROOM;
-    cs_status status = cs_part_change(part, params, change, room, error);
+    cs_status status = cs_part_change(part, params, change, room, parts->writer->hurried, error);
     if (status == CS_OK && after) {
         part->header = *after;
     } else if (status == CS_OK) {

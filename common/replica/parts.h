@@ -35,6 +35,7 @@ typedef struct cs_writer {
     /* The bytes by which a sketch's reservation may grow. NULL for any number. */
     size_t (*spare)(const cs_parts *parts);
     uint64_t expired_updates; /* whose times had left the window, and which were dropped */
+    bool hurried;             /* others are waiting, so work that can be put off should be */
 } cs_writer;
 
 /* Sums over all parts, which are kept up to date so that nothing has to visit them. */

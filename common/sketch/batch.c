@@ -103,6 +103,31 @@ bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta)
     return true;
 }
 
+bool cs_batcher_append(cs_batcher *batcher, const cs_batch *batch)
+{
+    if (batch->count == 0)
+        return true;
+    size_t count = batcher->count + batch->count;
+    bool weighted = batch->deltas || batcher->deltas.size > 0;
+    cs_buf *keys = batch->integers ? &batcher->integers : &batcher->sizes;
+    size_t size = batch->count * (batch->integers ? sizeof(uint64_t) : sizeof(uint16_t));
+    bool alike =
+        !batch->times_ms && batcher->times_ms.size == 0 && (batcher->count == 0 || keys->size > 0);
+    if (!alike || !has_room(keys, size) || !has_room(&batcher->text, batch->text.size) ||
+        (weighted && !has_room(&batcher->deltas, count * sizeof(int64_t) - batcher->deltas.size)))
+        return false;
+    append(keys, batch->integers ? (const void *)batch->integers : batch->sizes, size);
+    if (!batch->integers)
+        append(&batcher->text, batch->text.data, batch->text.size);
+    size_t ones = batch->deltas ? batcher->count : count;
+    while (weighted && batcher->deltas.size < ones * sizeof(int64_t))
+        append(&batcher->deltas, &(int64_t){1}, sizeof(int64_t));
+    if (batch->deltas)
+        append(&batcher->deltas, batch->deltas, batch->count * sizeof(int64_t));
+    batcher->count = count;
+    return true;
+}
+
 static const void *column_or_null(const cs_buf *column)
 {
     return column->size > 0 ? column->data : NULL;

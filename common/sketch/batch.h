@@ -46,6 +46,10 @@ bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t
 bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
                           int64_t delta);
 
+/* Likewise, a whole batch. It also returns false if either has times, or if one has integers and
+ * the other text. */
+bool cs_batcher_append(cs_batcher *batcher, const cs_batch *batch);
+
 /* The batch lasts until the batcher changes. */
 cs_batch cs_batcher_batch(const cs_batcher *batcher);
 

@@ -10,7 +10,8 @@
 enum {
     SHORTEST_TURN = 48 << 10,
     LONGEST_TURN = 128 << 10,
-    TURN_FOR_A_SKETCH = 2 << 10
+    TURN_FOR_A_SKETCH = 2 << 10,
+    LONG_FLUSH_US = 200
 };
 
 /* An update's origin is the low half of its line's number. */
@@ -70,16 +71,21 @@ static void apply_singly(line_source *source, group rest, uint64_t now_us)
     }
 }
 
+/* Sketches that are fed alike have their backlogs come due in one turn. Hurrying through the rest
+ * of a turn that has grown long spreads them over the next ones. */
 void ingest_flush(line_source *source)
 {
+    cs_writer *writer = &source->self->all.sketches.writer;
     uint64_t now_us = clock_unix_us();
     grouper_sort(&pile, now_us / 1000);
     for (size_t i = 0; i < pile.group_count; i++) {
         cs_error error;
+        writer->hurried = writer->hurried || (i > 0 && clock_unix_us() - now_us > LONG_FLUSH_US);
         group lines = grouper_group(&pile, i);
         if (apply(source, &lines, now_us, &error) != CS_OK)
             apply_singly(source, lines, now_us);
     }
+    writer->hurried = false;
     source->sketch_count = pile.group_count;
     grouper_clear(&pile);
 }
