@@ -11,7 +11,9 @@ enum {
     BATCH_HEADER_SIZE = 5,
     BATCH_TEXT_KEYS = 1,
     BATCH_DELTAS = 2,
-    BATCH_TIMES = 8
+    BATCH_TIMES = 8,
+    SMALL_BATCH = 64, /* updates, which cost less to copy than to apply by themselves */
+    JOINED_BATCH = 1024
 };
 
 static uint64_t checksum(const char *header, size_t payload_size)
@@ -209,6 +211,38 @@ cs_status frame_take_updates(cs_span *input, size_t max_payload, frame_updates *
     if (message.type != FRAME_UPDATES)
         return cs_fail(error, CS_UNSUPPORTED, "a datagram or message may hold only UPDATES frames");
     return frame_read_updates(message.payload, updates, error);
+}
+
+/* A glance, which spares checking a frame that is then left. */
+static bool seems_to_follow(cs_span input, const frame_updates *updates)
+{
+    cs_reader reader = {.rest = input};
+    cs_read(&reader, FRAME_HEADER_SIZE);
+    return cs_read_u64(&reader) == updates->sequence + 1 &&
+           cs_span_equal(cs_read_string(&reader), updates->sketch);
+}
+
+bool frame_join_updates(cs_span *input, size_t max_payload, frame_updates *updates,
+                        cs_batcher *room)
+{
+    cs_batcher_clear(room);
+    if (updates->batch.count >= SMALL_BATCH || !seems_to_follow(*input, updates) ||
+        !cs_batcher_append(room, &updates->batch))
+        return false;
+    uint64_t first = updates->sequence;
+    do {
+        cs_span rest = *input;
+        frame_updates next;
+        cs_error unused;
+        if (frame_take_updates(&rest, max_payload, &next, &unused) != CS_OK ||
+            next.batch.count >= SMALL_BATCH || !cs_batcher_append(room, &next.batch))
+            break;
+        *input = rest;
+        updates->sequence++;
+    } while (room->count < JOINED_BATCH && seems_to_follow(*input, updates));
+    if (updates->sequence != first)
+        updates->batch = cs_batcher_batch(room);
+    return updates->sequence != first;
 }
 
 void frame_put_request(cs_buf *out, const frame_request *request)

@@ -90,4 +90,10 @@ bool frame_read_error(cs_span payload, uint64_t *sequence, cs_error *refusal);
 cs_status frame_take_updates(cs_span *input, size_t max_payload, frame_updates *updates,
                              cs_error *error);
 
+/* Where `input` starts with whole UPDATES frames that carry on from a small batch, to the same
+ * sketch, takes them off and makes `updates` one batch of them all, under the last one's sequence
+ * number. That batch lies in `room`. Returns whether it took any. */
+bool frame_join_updates(cs_span *input, size_t max_payload, frame_updates *updates,
+                        cs_batcher *room);
+
 #endif

@@ -34,6 +34,8 @@ typedef struct frame_session {
         uint64_t now_us;
         client *sender;
     } run;
+    cs_span unread; /* the rest of that read */
+    bool singly;    /* joined batches of it were refused, and the one at fault must be found */
 
     /* A reply that takes several turns, within the frame that it will be. Later frames wait. */
     api_reply unfinished;
@@ -213,7 +215,28 @@ static cs_status on_unregister(frame_session *session, cs_span payload, cs_error
     return status;
 }
 
-static cs_status apply(frame_session *session, const frame_updates *updates, cs_error *error)
+/* Takes in the small batches that follow too, since they cost less together. */
+static cs_status ingest_joined(frame_session *session, frame_updates *updates, cs_error *error)
+{
+    static cs_batcher room;
+    node *self = session->conn->self;
+    uint64_t now_us = session->run.now_us;
+    frame_updates joined = *updates;
+    cs_span unread = session->unread;
+    if (!session->singly &&
+        frame_join_updates(&unread, largest_payload(self->settings), &joined, &room)) {
+        if (ingest_batch(self, TRANSPORT_TCP, joined.sketch, &joined.batch, now_us, error) ==
+            CS_OK) {
+            session->unread = unread;
+            *updates = joined;
+            return CS_OK;
+        }
+        session->singly = true;
+    }
+    return ingest_batch(self, TRANSPORT_TCP, updates->sketch, &updates->batch, now_us, error);
+}
+
+static cs_status apply(frame_session *session, frame_updates *updates, cs_error *error)
 {
     node *self = session->conn->self;
     client *sender = session->run.sender;
@@ -226,8 +249,7 @@ static cs_status apply(frame_session *session, const frame_updates *updates, cs_
         return CS_OK;
     }
     uint64_t expired_before = self->traffic[TRANSPORT_TCP].expired;
-    cs_status status = ingest_batch(self, TRANSPORT_TCP, updates->sketch, &updates->batch,
-                                    session->run.now_us, error);
+    cs_status status = ingest_joined(session, updates, error);
     if (status != CS_OK)
         return status;
     session->expired += self->traffic[TRANSPORT_TCP].expired - expired_before;
@@ -376,6 +398,7 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
     frame_session *session = conn->owner;
     session->held = tokens_rights(&conn->self->keys, &session->token);
     session->run.count = 0;
+    session->singly = false;
     uint64_t turn_ends_us = clock_steady_us() + TURN_US;
     size_t used = 0;
     if (session->unfinished.sequel)
@@ -395,9 +418,10 @@ static size_t receive(connection *conn, cs_span bytes, bool last)
             peers_accept(conn, &token);
             break;
         }
-        if (result == FRAME_WHOLE)
-            used += message.size;
-        if (result != FRAME_WHOLE || dispatch(session, &message, &error) != CS_OK)
+        session->unread = cs_span_skip(bytes, used + (result == FRAME_WHOLE ? message.size : 0));
+        bool taken = result == FRAME_WHOLE && dispatch(session, &message, &error) == CS_OK;
+        used = bytes.size - session->unread.size;
+        if (!taken)
             conclude(session, 0, &error);
         else if (used < bytes.size && end_run(session, message.type) &&
                  clock_steady_us() > turn_ends_us)

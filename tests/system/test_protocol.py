@@ -102,3 +102,21 @@ def test_a_datagram_holds_whole_frames(daemon):
     daemon.send_datagrams(good + bad_name + good, altered(good, 20, 1) + good, updates(0, "s", [2]))
     wait_until(lambda: daemon.count("s", "2") == 1)
     assert daemon.counters("s") == expected_rows([(1, 2), (2, 1)])
+
+
+def test_small_batches_count_one_by_one_though_they_are_applied_together(daemon):
+    """Runs of one kind, which join, between changes of kind and of sketch, which end a run."""
+    kinds = [("s", [7], None), ("s", [b"a", b"7"], None), ("s", [b"b"], [-3]), ("t", [7], [5])]
+    sent = [kinds[number // 3 % 4] for number in range(120)] + [kinds[0]] * 1500
+    batches = [updates(number, *batch) for number, batch in enumerate(sent, 1)]
+    count = len(sent)
+    overflowing = [updates(count + 1, "s", [7], [2**63 - 1]), updates(count + 2, "s", [9])]
+    with Client(daemon.connect()) as client:
+        client_id, _ = client.register()
+        client.send(*batches[:50], *batches, *overflowing)
+        assert (client.refusal().sequence, client.acknowledged) == (count + 1, count)
+    daemon.kill()
+    with Client(daemon.start().connect()) as client:
+        assert client.register(client_id) == (client_id, count)
+    assert daemon.counters("s") == expected_rows([(7, 1560), ("a", 30), ("b", -90)])
+    assert daemon.counters("t") == expected_rows([(7, 150)])

@@ -171,8 +171,47 @@ START_TEST(an_error_is_read_back_safe_to_print)
 }
 END_TEST
 
+static const uint64_t keys[64] = {7};
+static const frame_updates strangers[] = {
+    {5, {"s", 1}, {1, .integers = keys}},
+    {4, {"t", 1}, {1, .integers = keys}},
+    {4, {"s", 1}, {64, .integers = keys}},
+    {4, {"s", 1}, {1, .integers = keys, .times_ms = keys}},
+    {4, {"s", 1}, {1, .sizes = (const uint16_t[]){1}, .text = {"k", 1}}},
+};
+
+/* The last round ends in a frame that would join, were it not cut short. */
+START_TEST(small_batches_join_up_to_one_that_does_not_carry_on)
+{
+    frame_updates first = {1, cs_span_of("s"), {1, .integers = keys}};
+    cs_buf bytes = {0};
+    frame_put_updates(&bytes, &(frame_updates){2, first.sketch, {2, .integers = keys}});
+    frame_put_updates(&bytes,
+                      &(frame_updates){3, first.sketch, {1, keys, .deltas = (int64_t[]){-4}}});
+    size_t joining_size = bytes.size;
+    bool cut = _i == CS_COUNT_OF(strangers);
+    frame_put_updates(&bytes,
+                      cut ? &(frame_updates){4, first.sketch, first.batch} : &strangers[_i]);
+    bytes.size -= cut;
+
+    cs_batcher room = {0};
+    cs_span input = cs_buf_span(&bytes);
+    ck_assert(frame_join_updates(&input, SIZE_MAX, &first, &room));
+    ck_assert(first.sequence == 3 && first.batch.count == 4);
+    ck_assert_mem_eq(first.batch.integers, ((uint64_t[]){7, 7, 0, 7}), 4 * sizeof(uint64_t));
+    ck_assert_mem_eq(first.batch.deltas, ((int64_t[]){1, 1, 1, -4}), 4 * sizeof(int64_t));
+    ck_assert_uint_eq(input.size, bytes.size - joining_size);
+    first.batch = (cs_batch){1, .integers = keys};
+    ck_assert(!frame_join_updates(&input, SIZE_MAX, &first, &room));
+    cs_batcher_free(&room);
+    cs_buf_free(&bytes);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, small_batches_join_up_to_one_that_does_not_carry_on, 0,
+                        CS_COUNT_OF(strangers) + 1);
     tcase_add_test(tests, updates_are_written_as_specified);
     tcase_add_loop_test(tests, each_kind_of_batch_is_read_back, 0, 8);
     tcase_add_test(tests, a_partial_frame_is_incomplete);
