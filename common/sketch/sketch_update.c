@@ -190,6 +190,7 @@ static cs_status apply_fitting(cs_sketch *sketch, const cs_batch *batch, cs_erro
     add_head_changes(sketch, had, count);
     sketch->counters->bound = CS_MIN(sketch->counters->bound, sketch->bound);
     sketch->whole = true;
+    cs_candidates_audit(&sketch->candidates, sketch->counters); /* any may have faded just now */
     free(had);
     return status;
 }
