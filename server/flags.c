@@ -62,7 +62,7 @@ const flag flags[] = {
     {"subject", FLAG_LIST, AT(settings.nats.subjects), "FILTER", NULL,
      "the partitions to read (all)"},
     {"accept-stream-loss", FLAG_SWITCH, AT(settings.nats.accept_loss), NULL, NULL,
-     "go on if the stream was trimmed or recreated"},
+     "go on if the stream was trimmed or recreated, or if its identity is in doubt"},
     {"nats-creds", FLAG_TEXT, AT(settings.nats.credentials), "FILE", NULL, "a user's JWT and seed"},
     {"nats-ca", FLAG_TEXT, AT(settings.nats.authorities), "FILE", NULL,
      "require TLS, and trust these authorities too"},
