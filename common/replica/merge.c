@@ -185,25 +185,58 @@ cs_status cs_merge_weighted(cs_parts *parts, const cs_file *file, int64_t weight
     return status;
 }
 
+/* What a file's part is added as. */
+typedef struct addition {
+    cs_sketch *sketch;
+    cs_batcher keys;
+    cs_batch batch;
+} addition;
+
+/* A part that is all head is a batch of its keys, which costs far less to apply and to store. */
+static bool is_batch(const cs_encoded *part)
+{
+    return cs_totals_exact(&part->totals) && !part->totals.total_unknown && part->members.count > 0;
+}
+
+/* False if memory runs out. */
+static bool prepare(const cs_encoded *part, const cs_params *params, addition *room,
+                    cs_change *change)
+{
+    *change = (cs_change){.weight = 1, .updates = part->header.updates};
+    if (!is_batch(part)) {
+        change->sketch = room->sketch = cs_decode(part, params);
+        return room->sketch != NULL;
+    }
+    for (cs_reader list = {.rest = part->members.bytes}; list.rest.size > 0;) {
+        cs_member member;
+        cs_span key = cs_encoded_next_key(&list, params->seed, &member);
+        if (!cs_batcher_add(&room->keys, key, member.count))
+            return false;
+    }
+    room->batch = cs_batcher_batch(&room->keys);
+    change->batch = &room->batch;
+    return true;
+}
+
 cs_status cs_merge_slots(cs_parts *parts, const cs_file *file, uint64_t now_us, cs_error *error)
 {
     cs_timed_change *changes = calloc(file->count + 1, sizeof *changes);
-    if (!changes)
-        return cs_fail_memory(error);
-    cs_status status = cs_shape_check_merge(&file->shape, &parts->metadata.shape, true, error);
+    addition *rooms = calloc(file->count + 1, sizeof *rooms);
+    cs_status status = changes && rooms
+                           ? cs_shape_check_merge(&file->shape, &parts->metadata.shape, true, error)
+                           : cs_fail_memory(error);
     for (size_t i = 0; status == CS_OK && i < file->count; i++) {
-        const cs_encoded *part = &file->encodings[i];
-        changes[i] = (cs_timed_change){part->header.slot_ms,
-                                       {.sketch = cs_decode(part, &file->shape.params),
-                                        .weight = 1,
-                                        .updates = part->header.updates}};
-        if (!changes[i].change.sketch)
+        changes[i].time_ms = file->encodings[i].header.slot_ms;
+        if (!prepare(&file->encodings[i], &file->shape.params, &rooms[i], &changes[i].change))
             status = cs_fail_memory(error);
     }
     if (status == CS_OK)
         status = cs_parts_write(parts, changes, file->count, now_us, error);
-    for (size_t i = 0; i < file->count; i++)
-        cs_sketch_free((cs_sketch *)changes[i].change.sketch);
+    for (size_t i = 0; rooms && i < file->count; i++) {
+        cs_sketch_free(rooms[i].sketch);
+        cs_batcher_free(&rooms[i].keys);
+    }
+    free(rooms);
     free(changes);
     return status;
 }

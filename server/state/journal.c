@@ -22,11 +22,18 @@ enum {
     FORGETTABLE_FLAG = 2
 };
 
+/* In a delta record, this byte and a u64 go before a batch of sums, and say how many updates it
+ * stands for. No batch's flags are this. */
+enum {
+    SUMS_MARK = 0x80
+};
+
 typedef struct part_note {
     const cs_blob *stored; /* the store's encoding, which the part may share */
     size_t stored_size;
     size_t deltas_size; /* of the delta records after it */
     size_t counted;     /* in the entry's `journal_memory` */
+    uint64_t updates;   /* that the store and `batches` stand for */
 
     /* For the next commit: a new encoding, or else a delta record of these batches. */
     bool fold;
@@ -112,6 +119,12 @@ static void note_batch(entry *named, cs_part *part, const cs_batch *batch)
         return;
     bool smaller =
         note->batches.size + batch_encoded_size(batch) <= encoding_cost(named, part, note);
+    uint64_t updates = part->header.updates - note->updates;
+    note->updates = part->header.updates;
+    if (smaller && updates != batch->count) {
+        cs_buf_put_u8(&note->batches, SUMS_MARK);
+        cs_buf_put_u64(&note->batches, updates);
+    }
     if (smaller)
         batch_put(&note->batches, batch);
     if (smaller && !note->batches.failed)
@@ -165,6 +178,7 @@ static void stage_part(entry *named, cs_part *part, part_note *note)
     }
     cs_buf_free(&note->batches);
     note->fold = false;
+    note->updates = part->header.updates;
     recount_note(named, part, note);
 }
 
@@ -253,12 +267,14 @@ static cs_status load_deltas(replay *at, const cs_blob *record, cs_error *error)
         return cs_fail(error, CS_CORRUPT, "a part's label is malformed");
     cs_status status = at->part ? CS_OK : cs_parts_start(parts, &header, &at->part, error);
     while (status == CS_OK && reader.rest.size > 0) {
+        bool sums = (uint8_t)reader.rest.data[0] == SUMS_MARK && cs_read_u8(&reader);
+        uint64_t updates = sums ? cs_read_u64(&reader) : 0;
         cs_batch batch = {0};
         status = batch_read(&reader, &batch, error);
         if (status == CS_OK)
             status =
                 cs_parts_change(parts, at->part, &(cs_change){.batch = &batch}, &header, error);
-        at->updates += batch.count;
+        at->updates += sums ? updates : batch.count;
     }
     if (status == CS_OK)
         note_of(at->part)->deltas_size += record->size;
@@ -320,6 +336,7 @@ static cs_status load_part(void *context, cs_span key, cs_blob *const *chain, si
         brand_incomplete(&at);
     if (cs_part_is_small(at.part))
         cs_parts_close(&at.named->parts, at.part);
+    note_of(at.part)->updates = at.part->header.updates;
     recount_note(at.named, at.part, note_of(at.part));
     footprint_count(at.named);
     footprint_relieve(load->sketches, NULL);

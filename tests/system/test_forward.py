@@ -91,11 +91,17 @@ def test_a_few_keys_stay_exact_and_cost_a_few_bytes(fleet):
     assert (f2["estimate"], f2["bound"]) == (25, "exact")
     edge.update("s", list(range(20_000)))
     settle(edge)
-    before = link(edge)["sent_bytes"]
-    edge.update("s", "a")
+    written = "sketchd_storage_written_bytes_total"
+    before = link(edge)["sent_bytes"], hub.metrics()[written]
+    edge.update("s", "a\na\nb\n")
     settle(edge)
-    assert link(edge)["sent_bytes"] - before < 1000
+    assert link(edge)["sent_bytes"] - before[0] < 1000
+    assert hub.metrics()[written] - before[1] < 1000
     assert edge.get("/v1/sketches/s")["parts"] == 0
+
+    hub.kill()
+    assert hub.start().get("/v1/sketches/s")["updates"] == 2 + 20_000 + 3
+    assert "damage" not in hub.log
 
 
 def test_kills_anywhere_in_a_tree_lose_nothing_and_repeat_nothing(fleet):

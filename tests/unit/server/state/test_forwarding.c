@@ -193,13 +193,17 @@ static census check_sketch(member *self, int name)
 {
     census found = in_sketch(&self->node, name, clock_at(self));
     truth expected = {0};
+    uint64_t updates = 0;
     for (int i = 0; i < world.bundle_count; i++) {
         const bundle *each = &world.bundles[i];
         expect(found.times[i] >= 0 && found.times[i] <= (each->name == name ? each->most : 0));
+        updates += (uint64_t)found.times[i] * each->size;
         for (size_t k = 0; k < each->size; k++)
             expected.counts[each->keys[k]] += found.times[i] * each->deltas[k];
     }
     expect(sim_node_holds_truth(&self->node, names[name], &expected, clock_at(self), world.seed));
+    const entry *named = registry_lookup(&self->node.all.sketches, cs_span_of(names[name]));
+    expect(updates == (named ? named->parts.sums.updates : 0));
     return found;
 }
 
