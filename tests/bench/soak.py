@@ -1,4 +1,4 @@
-"""A mixed load on two peers, which must end with exact counters, and flat memory and descriptors.
+"""A mixed load on two peers and a collector: it must end with exact counters, and flat memory.
 
 python3 tests/bench/soak.py [SECONDS]
 """
@@ -6,6 +6,7 @@ python3 tests/bench/soak.py [SECONDS]
 from __future__ import annotations
 
 import argparse
+import itertools
 import os
 import random
 import statistics
@@ -29,6 +30,9 @@ DISTINCT_KEYS = 100_000
 BATCHES = 32
 BATCH_SIZE = 4000
 PASSING_NAMES = 8
+SMALL_SKETCHES = 10_000
+SMALL_KEYS = 4
+SMALL_AT_ONCE = 1000
 ALLOWED_GROWTH = 1.1
 MIB = 1 << 20
 
@@ -48,18 +52,27 @@ class Sample:
         return cls(resident_bytes(daemon.pid), descriptors(daemon.pid), log_bytes)
 
 
+def small_sketches(daemon: Daemon) -> dict[str, int]:
+    listed = daemon.get("/v1/sketches")["sketches"]
+    return {each["name"]: each["updates"] for each in listed if each["name"].startswith("small.")}
+
+
 class Soak:
-    """Sends to `total`, which keeps everything, and to `recent`, which has a window."""
+    """Sends to `total`, which keeps everything, to `recent`, which has a window, and to many small
+    sketches. The collector forwards to the first of the two peers."""
 
     def __init__(self, fleet: Fleet) -> None:
         first = fleet.start(*OPTIONS)
-        self.daemons = daemons = [first, fleet.start(*OPTIONS, "--peer", first.address)]
+        self.peers = [first, fleet.start(*OPTIONS, "--peer", first.address)]
+        self.collector = fleet.start(*OPTIONS, "--forward", first.address)
+        self.daemons = daemons = [*self.peers, self.collector]
         self.dice = random.Random(0)
         self.batches = [
             [int(DISTINCT_KEYS ** self.dice.random()) for _ in range(BATCH_SIZE)]
             for _ in range(BATCHES)
         ]
         self.counted: Counter[int] = Counter()  # how often each batch went to `total`
+        self.small: Counter[str] = Counter()  # updates to each small sketch
         self.done: Counter[str] = Counter()
         self.samples: list[list[Sample]] = [[] for _ in daemons]
         self.streams = {daemon: frames.Client(daemon.connect()) for daemon in daemons}
@@ -67,6 +80,7 @@ class Soak:
         for daemon, stream in self.streams.items():
             fleet.belongings.enter_context(stream).register()
             daemon.create("recent", window="5s", slots=5)
+            self.send_small(daemon, [*itertools.product(range(SMALL_SKETCHES), range(SMALL_KEYS))])
 
     def draw(self, transport: str, name: str = "total") -> list[int]:
         index = self.dice.randrange(BATCHES)
@@ -101,18 +115,30 @@ class Soak:
         once = {"Idempotency-Key": self.dice.randbytes(16).hex()}
         assert daemon.request("POST", "/v1/sketches/total/updates", keys, once).status == 200
 
+    def send_small(self, daemon: Daemon, updates: list[tuple[int, int]]) -> None:
+        lines = "".join(f"small.{number} k{key}\n" for number, key in updates)
+        assert daemon.send_lines(lines) == f"OK {len(updates)}\n"
+        self.small.update(f"small.{number}" for number, _ in updates)
+        self.done["updates to small sketches"] += len(updates)
+
+    def to_small_sketches(self, daemon: Daemon) -> None:
+        numbers = self.dice.sample(range(SMALL_SKETCHES), SMALL_AT_ONCE)
+        self.send_small(daemon, [(number, self.dice.randrange(SMALL_KEYS)) for number in numbers])
+
     def query(self, daemon: Daemon) -> None:
         questions = ("f2", "top", "count?key=1", "export")
         paths = [f"sketches/{name}/{ask}" for name in ("total", "recent") for ask in questions]
-        paths += ["sketches/recent/history", "compare?a=total&b=recent", "sketches", "peers"]
+        paths += ["sketches/recent/history", "compare?a=total&b=recent", "peers"]
+        paths += [f"sketches/small.{self.dice.randrange(SMALL_SKETCHES)}/top"]
         for path in paths:
             assert daemon.request("GET", f"/v1/{path}").status == 200, path
+        assert daemon.get("/v2/sketches?prefix=small.&limit=100")["next"]
         self.done["queries"] += len(paths)
 
     def create_or_delete(self, daemon: Daemon) -> None:
         """A name is changed at one daemon only, so that its peer never races with it."""
         name = f"passing.{daemon.port}.{self.dice.randrange(PASSING_NAMES)}"
-        if name in daemon.names():
+        if daemon.request("GET", f"/v1/sketches/{name}").status == 200:
             daemon.call("DELETE", f"/v1/sketches/{name}")
             self.done["deletes"] += 1
         else:
@@ -130,13 +156,13 @@ class Soak:
             self.by_lines,
             self.by_udp,
             self.by_http,
-            self.query,
-            self.create_or_delete,
+            self.to_small_sketches,
         ]
+        peers_steps = [*steps, self.query, self.create_or_delete]
         began, cpu_before = time.monotonic(), self.cpu_seconds()
         while time.monotonic() < began + seconds:
             for daemon, samples in zip(self.daemons, self.samples, strict=True):
-                for step in steps:
+                for step in peers_steps if daemon in self.peers else steps:
                     step(daemon)
                 samples.append(Sample.of(daemon))
             paid_until = began + (self.cpu_seconds() - cpu_before) / CORE_SHARE
@@ -146,17 +172,21 @@ class Soak:
         """At both peers, and again from their disks alone."""
         sent = ((key, times) for i, times in self.counted.items() for key in self.batches[i])
         rows = expected_rows(sent)
-        first, second = self.daemons
+        first, second = self.peers
         wait_until(lambda: first.counters("total") == second.counters("total") == rows)
+        wait_until(lambda: small_sketches(first) == small_sketches(second) == self.small)
         wait_until(lambda: first.names() == second.names())
         for daemon in self.daemons:
             assert daemon.metrics()["sketchd_commit_failures_total"] == 0
-        for daemon in self.daemons:
+        self.collector.stop()
+        for daemon in self.peers:
             daemon.kill()
-        for daemon in self.daemons:
+        for daemon in self.peers:
             assert daemon.start().counters("total") == rows
+            assert small_sketches(daemon) == self.small
             daemon.stop()
         print(f"counters: exact after {self.counted.total() * BATCH_SIZE:,} updates to one sketch")
+        print(f"small sketches: each of {len(self.small):,} has the right number of updates")
 
 
 def check_flat(name: str, samples: list[Sample]) -> bool:
@@ -185,7 +215,7 @@ def main() -> None:
         soak.check_counters()
     if len(soak.samples[0]) < 4:
         sys.exit("the run was too short to judge memory")
-    flat = [check_flat(f"daemon {i + 1}", samples) for i, samples in enumerate(soak.samples)]
+    flat = list(map(check_flat, ("peer 1", "peer 2", "collector"), soak.samples))
     if not all(flat):
         sys.exit("memory or descriptors grew")
 
