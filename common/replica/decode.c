@@ -207,6 +207,8 @@ cs_sketch *cs_decode(const cs_encoded *encoded, const cs_params *params)
         uint64_t largest; /* measured, so that the counters are as narrow as they can be */
         cs_packed_check(encoded->counters, cs_params_cells(params), &largest);
         cs_packed_add(sketch->counters, encoded->counters, largest, 1);
+        if (cs_sketch_had_negative(sketch))
+            cs_sketch_expect_cancelling(sketch);
         nominate(encoded, sketch);
     }
     return sketch;

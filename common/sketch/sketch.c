@@ -103,14 +103,14 @@ static void set_whole(cs_sketch *sketch, bool whole)
     sketch->whole = whole;
 }
 
-void cs_sketch_join(cs_sketch *sketch)
+void cs_sketch_expect_cancelling(cs_sketch *sketch)
 {
+    if (sketch->cancelling || !sketch->counters || sketch->params.top == 0)
+        return;
+    sketch->cancelling = true;
     set_whole(sketch, true);
-}
-
-void cs_sketch_split(cs_sketch *sketch)
-{
-    set_whole(sketch, false);
+    for (CS_EACH_MEMBER(member, &sketch->head.members))
+        cs_sketch_nominate_member(sketch, member);
 }
 
 void cs_sketch_add_to(const cs_sketch *sketch, cs_counters *sum, int64_t weight)
@@ -129,7 +129,7 @@ void cs_sketch_measure(cs_sketch *sketch)
         return;
     }
     bool whole = sketch->whole;
-    cs_sketch_split(sketch);
+    set_whole(sketch, false);
     cs_counters_measure(sketch->counters);
     sketch->bound = cs_saturating_sum(sketch->counters->bound, cs_head_mass(&sketch->head));
     set_whole(sketch, whole);
@@ -150,6 +150,14 @@ void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name)
 {
     if (sketch->params.top > 0)
         cs_candidates_nominate(&sketch->candidates, sketch->counters, id, name);
+}
+
+void cs_sketch_nominate_member(cs_sketch *sketch, const cs_member *member)
+{
+    const cs_head *head = &sketch->head;
+    uint64_t most = cs_magnitude(member->count) + member->slack;
+    if (head->totals.floor_unknown || most > sketch->candidates.threshold)
+        cs_sketch_nominate(sketch, member->id, cs_member_name(&head->members, member));
 }
 
 typedef struct spillage {
@@ -184,7 +192,7 @@ cs_status cs_sketch_change_checked(cs_sketch *sketch, cs_checked_change *change,
     if (status != CS_OK)
         return status;
     bool whole = sketch->whole;
-    cs_sketch_join(sketch);
+    set_whole(sketch, true);
     status = change(sketch, context, error);
     if (status == CS_OK) { /* the head cannot follow counts so large, and starts afresh */
         cs_sketch_prune(sketch, 0);

@@ -5,8 +5,9 @@
  *
  * With f the true counts, v the head's and S the paper's sketch, the counters hold the tail
  * S(f - v). Since S is linear, the paper's S(f) can always be derived, whatever the head chose.
- * A sketch of the library keeps its counters *whole* instead, as S(f): users hold a pointer to
- * them.
+ * Two kinds of sketch keep their counters *whole* instead, as S(f). One is the library's, whose
+ * users hold a pointer to them. The other is one whose counts may cancel: a key that is taken away
+ * as a member after it was added in the tail would look heavy in both, and hide the keys that are.
  */
 #ifndef COMMON_SKETCH_SKETCH_H
 #define COMMON_SKETCH_SKETCH_H
@@ -27,6 +28,7 @@ struct cs_sketch {
     cs_head head;
     cs_counters *counters; /* NULL while the sketch is all head */
     bool whole;
+    bool cancelling; /* it is whole, and the candidates follow the members too */
     cs_candidates candidates;
 
     /* No counter of the tail or of S(f), and no count of the head, is larger in absolute value. */
@@ -46,9 +48,14 @@ cs_status cs_sketch_grow(cs_sketch *sketch, cs_error *error);
 /* Whether the sketch can stay all head with so many more keys, and bytes of their names. */
 bool cs_sketch_has_room(const cs_sketch *sketch, size_t keys, size_t name_bytes);
 
-/* Turns the counters into S(f), or back into the tail. */
-void cs_sketch_join(cs_sketch *sketch);
-void cs_sketch_split(cs_sketch *sketch);
+/* Makes the sketch `cancelling`, if it has both a head and counters. */
+void cs_sketch_expect_cancelling(cs_sketch *sketch);
+
+/* A part from release 1.0 counts as `negative` only because nothing says otherwise. */
+static inline bool cs_sketch_had_negative(const cs_sketch *sketch)
+{
+    return sketch->head.totals.negative && !sketch->head.totals.total_unknown;
+}
 
 /* Adds `weight` times S(f) to counters of the sketch's size, or of one that it shrinks to. */
 void cs_sketch_add_to(const cs_sketch *sketch, cs_counters *sum, int64_t weight);
@@ -62,6 +69,9 @@ void cs_sketch_prune(cs_sketch *sketch, size_t keep);
 
 /* Offers a key to the candidates, if there are any. */
 void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name);
+
+/* Likewise a member of the head, unless it is certain to be too light. */
+void cs_sketch_nominate_member(cs_sketch *sketch, const cs_member *member);
 
 /* Applies the whole batch, or none of it: CS_OVERFLOW if S(f) would not fit at some point, or what
  * cs_sketch_grow says. A key that a sketch with counters has no room for goes to the tail. */

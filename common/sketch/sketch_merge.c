@@ -16,19 +16,21 @@ static uint64_t scaled(const addend *other, uint64_t amount)
     return cs_saturating_product(amount, cs_magnitude(other->weight));
 }
 
-static void nominate_all(cs_sketch *sketch, const cs_members *keys)
-{
-    for (CS_EACH_MEMBER(member, keys))
-        cs_sketch_nominate(sketch, member->id, cs_member_name(keys, member));
-}
-
+/* The other's members count among them, unless the head here has taken their counts instead. */
 static void take_candidates(cs_sketch *sketch, const cs_sketch *other)
 {
     if (!sketch->counters || sketch->params.top == 0)
         return;
     cs_candidates_audit(&sketch->candidates, sketch->counters);
-    if (other != sketch)
-        nominate_all(sketch, &other->candidates.members);
+    for (CS_EACH_MEMBER(key, &other->candidates.members))
+        cs_sketch_nominate(sketch, key->id, cs_member_name(&other->candidates.members, key));
+    for (CS_EACH_MEMBER(theirs, &other->head.members)) {
+        const cs_member *ours = cs_members_find(&sketch->head.members, theirs->id);
+        if (!ours)
+            cs_sketch_nominate(sketch, theirs->id, cs_member_name(&other->head.members, theirs));
+        else if (sketch->cancelling)
+            cs_sketch_nominate_member(sketch, ours);
+    }
 }
 
 static cs_status merge_checked(cs_sketch *sketch, const void *context, cs_error *error)
@@ -40,8 +42,6 @@ static cs_status merge_checked(cs_sketch *sketch, const void *context, cs_error 
     cs_sketch_add_to(other->sketch, whole, 1);
     cs_status status = cs_counters_merge(sketch->counters, whole, other->weight, error);
     cs_counters_free(whole);
-    if (status == CS_OK)
-        nominate_all(sketch, &other->sketch->head.members);
     return status;
 }
 
@@ -121,6 +121,8 @@ static cs_status merge_unchecked(cs_sketch *sketch, const addend *other, cs_erro
     cs_status status = make_room(sketch, &theirs->head, error);
     if (status != CS_OK)
         return status;
+    if (other->weight < 0 || cs_sketch_had_negative(sketch) || cs_sketch_had_negative(theirs))
+        cs_sketch_expect_cancelling(sketch);
     if (sketch->whole) {
         cs_sketch_add_to(theirs, sketch->counters, other->weight);
     } else if (!cs_totals_exact(&theirs->head.totals)) {

@@ -124,7 +124,9 @@ static void undo(cs_sketch *sketch, const cs_batch *batch, size_t count, size_t 
     }
 }
 
-static cs_status apply_unchecked(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+/* With `negative`, the sketch turns cancelling as soon as it has counters. */
+static cs_status apply_unchecked(cs_sketch *sketch, const cs_batch *batch, bool negative,
+                                 cs_error *error)
 {
     uint64_t ids[CS_SLICE_KEYS];
     size_t members = sketch->head.members.count;
@@ -138,6 +140,8 @@ static cs_status apply_unchecked(cs_sketch *sketch, const cs_batch *batch, cs_er
             add_to_counters(sketch, slice.ids, slice.deltas, slice.count, &slice);
         if (!headless)
             status = add_slice(sketch, &slice, error);
+        if (negative)
+            cs_sketch_expect_cancelling(sketch);
     }
     if (status != CS_OK)
         undo(sketch, batch, batch->count - rest.count, members);
@@ -176,22 +180,30 @@ static void add_head_changes(cs_sketch *sketch, const cs_member *had, size_t cou
     cs_scatter_flush(&scatter);
 }
 
-/* Whole counters must take every update. In a large batch, a member's are summed first. */
-static cs_status apply_fitting(cs_sketch *sketch, const cs_batch *batch, cs_error *error)
+/* Whole counters must take every update. In a large batch a member's are summed first, unless they
+ * may cancel: the candidates would then be judged by counts that are long gone. */
+static cs_status apply_fitting(cs_sketch *sketch, const cs_batch *batch, bool negative,
+                               cs_error *error)
 {
+    if (negative)
+        cs_sketch_expect_cancelling(sketch);
     size_t count = sketch->head.members.count;
-    bool pays = sketch->whole && count > 0 && batch->count >= CS_MAX(count, CS_BLOCK_KEYS);
+    bool pays = sketch->whole && !(sketch->cancelling && batch->deltas) && count > 0 &&
+                batch->count >= CS_MAX(count, CS_BLOCK_KEYS);
     cs_member *had = pays ? malloc(count * sizeof *had) : NULL;
     if (!had)
-        return apply_unchecked(sketch, batch, error);
+        return apply_unchecked(sketch, batch, negative, error);
     memcpy(had, sketch->head.members.at + 1, count * sizeof *had);
     sketch->whole = false;
-    cs_status status = apply_unchecked(sketch, batch, error);
+    cs_status status = apply_unchecked(sketch, batch, false, error);
     add_head_changes(sketch, had, count);
     sketch->counters->bound = CS_MIN(sketch->counters->bound, sketch->bound);
     sketch->whole = true;
     cs_candidates_audit(&sketch->candidates, sketch->counters); /* any may have faded just now */
     free(had);
+    if (sketch->cancelling)
+        for (CS_EACH_MEMBER(member, &sketch->head.members))
+            cs_sketch_nominate_member(sketch, member);
     return status;
 }
 
@@ -212,14 +224,14 @@ cs_status cs_sketch_apply(cs_sketch *sketch, const cs_batch *batch, cs_error *er
     if (batch->count == 0)
         return CS_OK;
     uint64_t weight = cs_batch_weight(batch);
+    cs_totals added = totals_of(batch);
+    bool negative = added.negative || cs_sketch_had_negative(sketch);
     bool fits = cs_sketch_fits(sketch, weight);
     sketch->bound += fits ? weight : 0;
-    cs_status status = fits ? apply_fitting(sketch, batch, error)
+    cs_status status = fits ? apply_fitting(sketch, batch, negative, error)
                             : cs_sketch_change_checked(sketch, apply_checked, batch, error);
-    if (status == CS_OK) {
-        cs_totals added = totals_of(batch);
+    if (status == CS_OK)
         cs_totals_add(&sketch->head.totals, &added, 1);
-    }
     return status;
 }
 

@@ -91,8 +91,34 @@ START_TEST(a_key_that_is_left_when_millions_have_come_and_gone)
     assert_found(_i ? 3 : 150);
 }
 
+/* Keys that were added in the tail are taken away as members. Some of the runs have the part closed
+ * in between, and some give the needle its count by ones. */
+START_TEST(a_key_that_comes_after_unequal_ones_have_gone)
+{
+    static uint64_t keys[BATCH];
+    static int64_t deltas[BATCH];
+    cs_batch batch = {.count = BATCH, .integers = keys, .deltas = deltas};
+    create();
+    for (int64_t sign = 1; sign >= -1; sign -= 2) {
+        for (uint64_t i = 0; i < BATCH; i++) {
+            keys[i] = cs_mix(i, 0);
+            deltas[i] = sign * (int64_t)(UINT64_C(1000) * BATCH / (1 + cs_mix(i, 1) % BATCH));
+        }
+        ck_assert_int_eq(cs_parts_update(&parts, &batch, 1, NULL), CS_OK);
+    }
+    if (_i & 1)
+        cs_parts_close(&parts, parts.current);
+    for (size_t i = 0; i < BATCH; i++)
+        keys[i] = NEEDLE;
+    deltas[0] = 500;
+    batch = (cs_batch){_i & 2 ? 5000 : 1, .integers = keys, .deltas = _i & 2 ? NULL : deltas};
+    ck_assert_int_eq(cs_parts_update(&parts, &batch, 1, NULL), CS_OK);
+    assert_found(_i & 2 ? 5000 : 500);
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_key_of_5000_among_a_hundred_million_single_ones);
     tcase_add_loop_test(tests, a_key_that_is_left_when_millions_have_come_and_gone, 0, 2);
+    tcase_add_loop_test(tests, a_key_that_comes_after_unequal_ones_have_gone, 0, 4);
 }
