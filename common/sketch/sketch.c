@@ -97,7 +97,6 @@ static void set_whole(cs_sketch *sketch, bool whole)
 {
     if (sketch->whole == whole)
         return;
-    cs_counters_widen(sketch->counters, CS_INT64);
     cs_head_add_to(&sketch->head, sketch->counters, whole ? 1 : -1);
     sketch->counters->bound = CS_MIN(sketch->counters->bound, sketch->bound);
     sketch->whole = whole;
@@ -192,6 +191,7 @@ cs_status cs_sketch_change_checked(cs_sketch *sketch, cs_checked_change *change,
     if (status != CS_OK)
         return status;
     bool whole = sketch->whole;
+    cs_counters_widen(sketch->counters, CS_INT64);
     set_whole(sketch, true);
     status = change(sketch, context, error);
     if (status == CS_OK) { /* the head cannot follow counts so large, and starts afresh */
