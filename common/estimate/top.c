@@ -15,6 +15,7 @@ typedef struct contender {
 typedef struct contest {
     const cs_estimator *estimator;
     const cs_top_request *request;
+    cs_weight cut, side_cuts[2]; /* that a member must reach to be entered */
     contender *entries;
     size_t count;
     __int128 others; /* the most that a key can reach which is not listed */
@@ -91,33 +92,49 @@ static cs_weight member_weight(const void *members, size_t index)
 }
 
 /* The counters alone cannot tell light members from those that share a heavy one's buckets, so
- * they are shown only as many as there could be candidates. */
-static cs_weight enter_members(contest *race)
+ * they are shown only as many of a head's as there could be candidates. */
+static cs_weight cut_of(const contest *race, const cs_head *head)
 {
-    const cs_members *members = &race->request->head->members;
-    size_t shown = CS_MAX(cs_params_kept_candidates(&race->estimator->known.params), 1);
-    cs_weight cut = 0;
-    if (!race->estimator->known.head && members->count > 0)
-        cut = cs_select(members->at + 1, members->count, member_weight,
-                        CS_MAX(shown, 2 * race->request->k));
-    for (CS_EACH_MEMBER(member, members))
-        if (member_weight(member, 0) >= cut)
-            enter(race, member->id, cs_member_name(members, member), member);
-    return cut;
+    const cs_evidence *known = &race->estimator->known;
+    if (known->head || !head || head->members.count == 0)
+        return 0;
+    size_t shown = CS_MAX(cs_params_kept_candidates(&known->params), 2 * race->request->k);
+    return cs_select(head->members.at + 1, head->members.count, member_weight, CS_MAX(shown, 1));
+}
+
+/* A difference of heads says little of a key that only one of them has, and there may be thousands
+ * of those. They must not crowd out the keys that are heavy on either side. */
+static bool is_shown(const contest *race, const cs_member *member)
+{
+    if (member_weight(member, 0) >= race->cut)
+        return true;
+    for (size_t side = 0; side < 2 && race->request->sides[side]; side++) {
+        const cs_member *own = cs_members_find(&race->request->sides[side]->members, member->id);
+        if (own && member_weight(own, 0) >= race->side_cuts[side])
+            return true;
+    }
+    return false;
 }
 
 static void enter_all(contest *race)
 {
     const cs_top_request *request = race->request;
-    cs_weight cut = enter_members(race);
+    const cs_members *members = &request->head->members;
+    race->cut = cut_of(race, request->head);
+    for (size_t side = 0; side < 2; side++)
+        race->side_cuts[side] = cut_of(race, request->sides[side]);
+    for (CS_EACH_MEMBER(member, members))
+        if (is_shown(race, member))
+            enter(race, member->id, cs_member_name(members, member), member);
+
     const cs_members *first = request->candidates[0];
     for (size_t side = 0; side < 2; side++) {
         const cs_members *keys = request->candidates[side];
         if (!keys)
             continue;
         for (CS_EACH_MEMBER(key, keys)) {
-            const cs_member *member = cs_members_find(&request->head->members, key->id);
-            bool entered = (member && member_weight(member, 0) >= cut) ||
+            const cs_member *member = cs_members_find(members, key->id);
+            bool entered = (member && is_shown(race, member)) ||
                            (side > 0 && first && cs_members_find(first, key->id));
             if (!entered)
                 enter(race, key->id, cs_member_name(keys, key), member);

@@ -11,6 +11,7 @@ typedef struct cs_top_request {
 
     /* Where names come from. An estimator with a head has this very one. */
     const cs_head *head;
+    const cs_head *sides[2];         /* whose difference that is, or NULL */
     const cs_members *candidates[2]; /* either may be NULL */
 } cs_top_request;
 

@@ -6,7 +6,7 @@
 static cs_status find_names(const side *a, const side *b, const cs_pair *pair, cs_head *names,
                             cs_top_request *request, cs_error *error)
 {
-    const cs_head *heads[2];
+    const cs_head **heads = request->sides;
     const side *sides[2] = {a, b};
     for (size_t i = 0; i < 2; i++) {
         cs_status status = cs_view_head(sides[i]->view, &heads[i], error);

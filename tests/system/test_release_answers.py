@@ -96,6 +96,14 @@ def test_comparisons_across_streams_and_sizes(twins):
             twins.get(f"/v1/compare?a={a}&b={b}&confidence=0.9")
 
 
+def test_a_heavy_key_that_changes_a_little_is_among_the_changes(twins):
+    """Each side's head holds other keys of the thousands that have not changed."""
+    steady = [(f"k{number}", 1000) for number in range(6000)]
+    for name, keys, heavy in (("a", steady, 10**7), ("b", steady[::-1], 10**7 + 500)):
+        twins.update(name, [("heavy", heavy), *keys])
+    assert list(listed(twins.get("/v1/compare?a=a&b=b"))) == ["heavy"]
+
+
 @pytest.mark.parametrize("field", ["m61", "m89"])
 def test_merges_of_each_daemons_own_files(twins, field):
     """By parts and by weight, into sketches that are alike, smaller, and not there yet."""
