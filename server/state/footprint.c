@@ -29,6 +29,18 @@ cs_status footprint_check(const registry *sketches, size_t size, cs_error *error
     return size <= footprint_spare(sketches) ? CS_OK : refuse(sketches, size, error);
 }
 
+/* Even a sketch that is all head has its counters worked out, for /v1 and for release 1.0. */
+static cs_status check_counters(const options *settings, const cs_shape *shape, cs_error *error)
+{
+    size_t size = cs_counters_memory(&shape->params);
+    if (size <= CS_MAX(settings->max_memory, settings->max_buffered))
+        return CS_OK;
+    return cs_fail(error, CS_LIMIT,
+                   "the sketch's counters take %zu bytes, and could never fit in %" PRIu64
+                   " (--max-memory)",
+                   size, settings->max_memory);
+}
+
 cs_status footprint_check_new(const registry *sketches, const cs_shape *shape, bool reserve,
                               cs_error *error)
 {
@@ -38,6 +50,8 @@ cs_status footprint_check_new(const registry *sketches, const cs_shape *shape, b
     size_t size = ENTRY_BYTES + (shape ? cs_shape_reservation(shape, reserve) : 0);
     if (reserve || !shape)
         return footprint_check(sketches, size, error);
+    if (check_counters(sketches->settings, shape, error) != CS_OK)
+        return CS_LIMIT;
     if (size + sketches->settings->max_memory / HEADROOM_SHARE <= footprint_spare(sketches))
         return CS_OK;
     return cs_fail(error, CS_LIMIT,

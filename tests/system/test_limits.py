@@ -105,6 +105,15 @@ def test_a_window_pays_for_all_its_slots_at_once(fleet):
     daemon.create("s", window="1m", slots=4)
 
 
+def test_a_sketch_that_reserves_nothing_must_still_be_able_to_fit(fleet):
+    """One query of /v1 would work out all of its counters."""
+    daemon = fleet.start("--max-memory", "16M", "--max-buffered", "16M")
+    daemon.call("PUT", "/v2/sketches/fits", {"width": 1 << 18, "reserve": False})
+    reply = daemon.request("PUT", "/v2/sketches/vast", {"width": 1 << 24, "reserve": False})
+    assert reply.status == 429 and "--max-memory" in reply.error["message"]
+    assert daemon.names() == ["fits"]
+
+
 def test_parts_from_peers_and_files_count_as_memory(fleet):
     small = fleet.start("--max-memory", "670K", "--top", 0)
     small.update("s", "own")
