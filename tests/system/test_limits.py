@@ -114,6 +114,18 @@ def test_a_sketch_that_reserves_nothing_must_still_be_able_to_fit(fleet):
     assert daemon.names() == ["fits"]
 
 
+def test_long_keys_count_as_memory_and_go_to_the_tail_at_the_limit(fleet):
+    keys = [f"{number:01000}" for number in range(2000)]
+    for limit, exact in ((16 * MIB, True), (MIB, False)):
+        daemon = fleet.start("--max-memory", limit)
+        daemon.create("s")
+        assert daemon.update("s", keys) == len(keys)
+        reserved = daemon.get("/v2/sketches/s")["reserved_bytes"]
+        assert reserved <= limit and (reserved > 1000 * len(keys)) == exact
+        top = daemon.get("/v2/sketches/s/top?min=1")
+        assert top["complete"] == exact and top["others_at_most"] >= (not exact)
+
+
 def test_parts_from_peers_and_files_count_as_memory(fleet):
     small = fleet.start("--max-memory", "670K", "--top", 0)
     small.update("s", "own")

@@ -118,6 +118,8 @@ def test_a_restart_resumes_at_the_position(fleet, broker, log):
     last = log.publish(0, "s k")
     read_up_to(reader.start(), last)
     assert (reader.count("s", "k"), gauges(reader, "messages_total")) == (3, [1])
+    f2 = reader.get("/v2/sketches/s/f2")
+    assert (f2["estimate"], f2["bound"], f2["total"]) == (9, "exact", 3)
 
 
 def test_parts_go_by_subject_whatever_the_filter_or_limit(fleet, broker, log):

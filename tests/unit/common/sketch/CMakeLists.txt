@@ -16,6 +16,7 @@ target_link_libraries(sketch_model PUBLIC unit_main sketchd_common)
 unit_test(batch sketch_model)
 unit_test(candidates sketch_model)
 unit_test(kernels emulated_ifma sketch_model)
+unit_test(members sketchd_common)
 unit_test(packed sketchd_common)
 unit_test(sketch sketch_model)
 
