@@ -45,6 +45,7 @@ void cs_part_set(cs_part *part, const cs_params *params, cs_blob *blob, const cs
     part->bound = encoded->bound;
     part->has_counters = cs_encoded_has_counters(encoded, params);
     part->has_head = !encoded->totals.floor_unknown;
+    part->key_bytes = 0;
     part->written = false;
 }
 
@@ -60,11 +61,14 @@ size_t cs_part_memory(const cs_part *part)
 
 size_t cs_part_key_bytes(const cs_part *part)
 {
+    if (part->key_bytes > 0) /* the figure must not creep up each time that the part is closed */
+        return part->key_bytes;
     if (part->open)
-        return cs_head_key_bytes(&part->open->head);
-    cs_key_list members = cs_encoded_of(part->encoded, 0).members;
-    size_t least = 3; /* that a member takes besides its name */
-    return members.bytes.size + members.count * (CS_MEMBER_BYTES - least);
+        return cs_room_taken(part->open);
+    cs_encoded encoded = cs_encoded_of(part->encoded, 0);
+    size_t least = 3; /* that a key takes besides its name */
+    return encoded.members.bytes.size + encoded.members.count * (CS_MEMBER_BYTES - least) +
+           encoded.candidates.bytes.size - encoded.candidates.count * least;
 }
 
 static cs_status open_part(cs_part *part, const cs_params *params, cs_error *error)
@@ -83,6 +87,9 @@ static cs_status open_part(cs_part *part, const cs_params *params, cs_error *err
 /* After the open form has been written to, or an attempt has been made. */
 static void follow_open(cs_part *part, bool changed)
 {
+    if (changed)
+        cs_room_enforce(part->open, part->key_room);
+    part->key_bytes = cs_room_taken(part->open);
     part->bound = part->open->bound;
     part->has_counters = part->open->counters != NULL;
     part->has_head = !part->open->head.totals.floor_unknown;
@@ -98,7 +105,7 @@ static cs_status catch_up(cs_part *part, const cs_params *params, cs_error *erro
     cs_batch batch = cs_batcher_batch(part->backlog);
     cs_status status = open_part(part, params, error);
     if (status == CS_OK) {
-        part->open->room = (cs_room){part->key_room, true};
+        cs_room_give(part->open, cs_room_with_counters(part->key_room));
         status = cs_sketch_apply(part->open, &batch, error);
     }
     if (status != CS_OK)
@@ -177,9 +184,9 @@ static bool postpone(cs_part *part, const cs_params *params, const cs_batch *bat
 }
 
 cs_status cs_part_change(cs_part *part, const cs_params *params, const cs_change *change,
-                         cs_room room, bool hurried, cs_error *error)
+                         cs_part_room room, bool hurried, cs_error *error)
 {
-    part->key_room = room.key_bytes;
+    part->key_room = room.keys;
     if (change->batch && postpone(part, params, change->batch, hurried))
         return CS_OK;
     cs_status status = catch_up(part, params, error);
@@ -187,7 +194,7 @@ cs_status cs_part_change(cs_part *part, const cs_params *params, const cs_change
         status = open_part(part, params, error);
     if (status != CS_OK)
         return status;
-    part->open->room = room;
+    cs_room_give(part->open, room);
     status = change->batch ? cs_sketch_apply(part->open, change->batch, error)
                            : cs_sketch_merge(part->open, change->sketch, change->weight, error);
     follow_open(part, status == CS_OK);

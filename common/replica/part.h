@@ -9,6 +9,7 @@
 #define COMMON_REPLICA_PART_H
 
 #include "common/replica/encoded.h"
+#include "common/replica/room.h"
 #include "common/replica/sum.h"
 
 typedef struct cs_part {
@@ -22,7 +23,8 @@ typedef struct cs_part {
     cs_blob *encoded; /* lacks only the backlog; NULL if the open form has gone further */
     cs_sketch *open;
     cs_batcher *backlog;
-    size_t key_room; /* what its last change allowed, and so the backlog may use */
+    size_t key_bytes;     /* that the open form took after its last change, or 0 */
+    cs_key_room key_room; /* that applying the backlog may fill */
 
     /* What the set of parts has counted it as. */
     struct cs_part_usage {
@@ -74,7 +76,7 @@ uint64_t cs_change_weight(const cs_change *change, const cs_params *params);
 /* Makes all of the change or none. The caller brings the header up to date. In a hurry, a backlog
  * that is due is left for later. */
 cs_status cs_part_change(cs_part *part, const cs_params *params, const cs_change *change,
-                         cs_room room, bool hurried, cs_error *error);
+                         cs_part_room room, bool hurried, cs_error *error);
 
 /* Applies the backlog, and lowers `bound` as far as it goes. */
 cs_status cs_part_measure(cs_part *part, const cs_params *params, cs_error *error);

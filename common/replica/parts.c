@@ -200,8 +200,7 @@ cs_status cs_parts_change(cs_parts *parts, cs_part *part, const cs_change *chang
         cs_parts_recount_slot(parts, slot);
         cs_parts_recount(parts, part);
     }
-    cs_room room = parts->writer->spare ? cs_parts_room(parts, part, parts->writer->spare(parts))
-                                        : CS_ANY_ROOM;
+    cs_part_room room = cs_parts_room(parts, part);
     cs_status status = cs_part_change(part, params, change, room, parts->writer->hurried, error);
     if (status == CS_OK && after) {
         part->header = *after;
@@ -215,8 +214,15 @@ cs_status cs_parts_change(cs_parts *parts, cs_part *part, const cs_change *chang
     return status;
 }
 
+void cs_parts_renew_room(const cs_parts *parts, cs_part *part)
+{
+    if (part->backlog)
+        part->key_room = cs_parts_room(parts, part).keys;
+}
+
 cs_blob *cs_parts_encode(cs_parts *parts, cs_part *part)
 {
+    cs_parts_renew_room(parts, part);
     cs_blob *blob = cs_part_encode(part, cs_parts_params(parts));
     cs_parts_recount(parts, part);
     return blob;
@@ -236,6 +242,7 @@ cs_blob *cs_parts_encode_as(cs_parts *parts, cs_part *part, cs_format format)
 
 void cs_parts_close(cs_parts *parts, cs_part *part)
 {
+    cs_parts_renew_room(parts, part);
     cs_part_close(part, cs_parts_params(parts));
     cs_parts_recount(parts, part);
 }

@@ -34,6 +34,7 @@ typedef struct cs_writer {
 
     /* The bytes by which a sketch's reservation may grow. NULL for any number. */
     size_t (*spare)(const cs_parts *parts);
+    size_t (*spare_surplus)(const cs_parts *parts); /* likewise, past its full size */
     uint64_t expired_updates; /* whose times had left the window, and which were dropped */
     bool hurried;             /* others are waiting, so work that can be put off should be */
 } cs_writer;
@@ -121,6 +122,9 @@ cs_blob *cs_parts_encode_as(cs_parts *parts, cs_part *part, cs_format format);
 /* Each frees memory that can be had back: a part's open form, and what the last query left. */
 void cs_parts_close(cs_parts *parts, cs_part *part);
 void cs_parts_forget_view(cs_parts *parts);
+
+/* Call it before reading a part: other sketches may have taken the room that its backlog had. */
+void cs_parts_renew_room(const cs_parts *parts, cs_part *part);
 
 /* Brings `sums` up to date with a part or slot whose form has changed. */
 void cs_parts_recount(cs_parts *parts, cs_part *part);

@@ -1,5 +1,7 @@
 #include "common/replica/slot.h"
 
+#include "common/arith/splitmix.h"
+
 #include <stdlib.h>
 
 enum {
@@ -7,7 +9,9 @@ enum {
      */
     MOST_LOOSE_PARTS = 256,
     LEAST_READY_BYTES = 64 << 10,
-    HEADS_PER_SUM = 4
+    HEADS_PER_SUM = 4,
+    SAMPLED_ONE_IN = 32, /* of the keys, to tell how many are new */
+    SUMMED_KEY_BYTES = sizeof(cs_member) + CS_INDEX_SPREAD * sizeof(uint32_t)
 };
 
 struct cs_ready_sum {
@@ -96,11 +100,9 @@ bool cs_slot_insert(cs_slot *slot, cs_part *part)
     return true;
 }
 
-/* Whether a sum would be worth keeping ready, with a further part of so many bytes. */
-static bool outgrows_loose(const cs_slot *slot, const cs_params *params, size_t more)
+/* Whether a sum would be worth keeping ready, with `count` further parts of so many bytes. */
+static bool outgrows_loose(const cs_slot *slot, const cs_params *params, size_t count, size_t bytes)
 {
-    size_t bytes = more;
-    size_t count = more > 0;
     for (size_t i = 0; i < slot->count; i++) {
         const cs_part *part = slot->parts[i];
         bytes += part->written ? 0 : part->encoded->size;
@@ -110,15 +112,63 @@ static bool outgrows_loose(const cs_slot *slot, const cs_params *params, size_t 
            (count > 2 && bytes > CS_MAX(cs_counters_memory(params) / 2, LEAST_READY_BYTES));
 }
 
-size_t cs_slot_growth(const cs_slot *slot, const cs_params *params, const cs_encoded *encoded)
+/* The keys that some parts would add to a sum. */
+typedef struct arrivals {
+    const cs_sum *sum;
+    cs_members sampled;
+    size_t keys;
+    size_t name_bytes;
+} arrivals;
+
+static void count_keys(arrivals *found, cs_key_list list, uint64_t seed, bool closely)
 {
-    size_t keys = (size_t)encoded->members.count + encoded->candidates.count;
-    size_t size = keys * (sizeof(cs_member) + CS_INDEX_SPREAD * sizeof(uint32_t)) +
-                  encoded->members.bytes.size + encoded->candidates.bytes.size;
-    if (slot->ready)
-        return size;
-    return outgrows_loose(slot, params, encoded->bytes.size) ? size + cs_counters_memory(params)
-                                                             : 0;
+    found->keys += closely ? 0 : list.count;
+    found->name_bytes += closely ? 0 : list.bytes.size;
+    for (cs_reader rest = {.rest = list.bytes}; closely && rest.rest.size > 0;) {
+        cs_member key;
+        cs_span name = cs_encoded_next_key(&rest, seed, &key);
+        if (cs_mix(seed, key.id) % SAMPLED_ONE_IN != 0 ||
+            cs_members_find(&found->sampled, key.id) ||
+            cs_members_find(&found->sum->heavy, key.id) ||
+            cs_members_find(&found->sum->light, key.id))
+            continue;
+        cs_members_add(&found->sampled, key.id, cs_span_of(""));
+        found->keys += SAMPLED_ONE_IN;
+        found->name_bytes += SAMPLED_ONE_IN * (sizeof(uint16_t) + name.size);
+    }
+}
+
+/* A table that is full doubles. */
+static size_t growth_of(arrivals *found)
+{
+    const cs_members *table = &found->sum->light;
+    size_t size = found->keys * SUMMED_KEY_BYTES + found->name_bytes;
+    bool fits = table->count + found->keys <= table->capacity &&
+                table->names.size + found->name_bytes <= table->names.capacity;
+    cs_members_free(&found->sampled);
+    return fits ? 0 : CS_MAX(2 * size, cs_members_memory(table));
+}
+
+size_t cs_slot_growth(const cs_slot *slot, const cs_params *params, const cs_encoded *encodings,
+                      size_t count, bool closely)
+{
+    static const struct cs_ready_sum none;
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += encodings[i].bytes.size;
+    if (!slot->ready && !outgrows_loose(slot, params, count, bytes))
+        return 0;
+
+    const struct cs_ready_sum *ready = slot->ready ? slot->ready : &none;
+    arrivals members = {.sum = &ready->heads};
+    arrivals candidates = {.sum = &ready->candidates};
+    for (size_t i = 0; i < count; i++) {
+        bool readable = closely && encodings[i].format == CS_FORMAT_2;
+        count_keys(&members, encodings[i].members, params->seed, readable);
+        count_keys(&candidates, encodings[i].candidates, params->seed, readable);
+    }
+    return growth_of(&members) + growth_of(&candidates) +
+           (slot->ready ? 0 : cs_counters_memory(params));
 }
 
 /* A part that is in the sum, or about to be, has not been written to: adding it cannot fail. */
@@ -148,7 +198,7 @@ void cs_slot_settle(cs_slot *slot, const cs_params *params, cs_part *part)
         set_summed(slot, params, part, !part->written);
         return;
     }
-    if (!outgrows_loose(slot, params, 0))
+    if (!outgrows_loose(slot, params, 0, 0))
         return;
     slot->ready = calloc(1, sizeof *slot->ready);
     if (!slot->ready)

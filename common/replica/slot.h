@@ -23,8 +23,10 @@ void cs_slot_free(cs_slot *slot);
 /* What the ready sum takes. */
 size_t cs_slot_memory(const cs_slot *slot);
 
-/* About how much that grows if the slot takes in one more part. */
-size_t cs_slot_growth(const cs_slot *slot, const cs_params *params, const cs_encoded *encoded);
+/* About how much that grows if the slot takes in these parts. Unless it looks `closely`, which
+ * takes a pass over their keys, it counts each key as new. */
+size_t cs_slot_growth(const cs_slot *slot, const cs_params *params, const cs_encoded *encodings,
+                      size_t count, bool closely);
 
 cs_part *cs_slot_find(const cs_slot *slot, const cs_part_header *header);
 

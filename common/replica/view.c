@@ -142,6 +142,8 @@ static cs_status add_slot(cs_parts *parts, cs_slot *slot, cs_sums sums, cs_error
 {
     keep_small(sums.heads, cs_parts_params(parts));
     keep_small(sums.candidates, cs_parts_params(parts));
+    for (size_t i = 0; i < slot->count; i++)
+        cs_parts_renew_room(parts, slot->parts[i]);
     cs_status status = cs_slot_add_to(slot, cs_parts_params(parts), sums, error);
     cs_parts_recount_slot(parts, slot);
     for (size_t i = 0; i < slot->count; i++)

@@ -137,8 +137,7 @@ static cs_status merge_part(peer *other, entry *named, const peer_message *part,
     cs_verdict verdict = CS_HELD;
     cs_status status = commit_admit(&other->self->commits, error);
     if (status == CS_OK)
-        status =
-            footprint_check(named->home, cs_parts_growth(&named->parts, &part->encoded), error);
+        status = footprint_check_parts(named, &part->encoded, 1, error);
     if (status == CS_OK)
         status = cs_merge_part(&named->parts, &part->encoded, &part->metadata.shape,
                                clock_unix_ms(), &verdict, error);

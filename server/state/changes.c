@@ -145,25 +145,10 @@ cs_status registry_delete(registry *sketches, cs_span name, bool retire, uint64_
     return set_mark(sketches, name, cs_parts_delete, retire, now_us, error);
 }
 
-/* The first part that needs them pays for what it shares with the others. */
-static size_t growth_from_file(const cs_parts *parts, const cs_file *file)
-{
-    size_t growth = 0;
-    size_t shared = 0;
-    for (size_t i = 0; i < file->count; i++) {
-        size_t size = cs_parts_growth(parts, &file->encodings[i]);
-        size_t own = CS_MIN(size, CS_PART_BYTES + file->encodings[i].bytes.size);
-        growth += own;
-        shared = CS_MAX(shared, size - own);
-    }
-    return growth + shared;
-}
-
 static cs_status merge_parts(entry *named, const cs_file *file, uint64_t now_us, cs_merged *merged,
                              cs_error *error)
 {
-    size_t growth = growth_from_file(&named->parts, file);
-    cs_status status = footprint_check(named->home, growth, error);
+    cs_status status = footprint_check_parts(named, file->encodings, file->count, error);
     if (status == CS_OK)
         status = cs_merge_file(&named->parts, file, now_us / 1000, merged, error);
     if (status == CS_OK)

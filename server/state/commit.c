@@ -225,11 +225,14 @@ static void before_poll(uv_prepare_t *handle)
         await_task(&commits->commit);
         await_task(&commits->snapshot);
     }
+    heap_tidy(&commits->heap, uv_now(handle->loop), footprint_used(sketches),
+              sketches->settings->max_memory);
 }
 
 void commit_start(committer *commits, uv_loop_t *loop, state *all)
 {
     commits->all = all;
+    heap_watch_start(&commits->heap);
     uv_timer_init(loop, &commits->timer);
     uv_prepare_init(loop, &commits->before_poll);
     commits->before_poll.data = commits;
@@ -263,6 +266,7 @@ cs_status commit_finish(committer *commits, cs_error *error)
 {
     uv_close((uv_handle_t *)&commits->before_poll, NULL);
     uv_close((uv_handle_t *)&commits->timer, NULL);
+    heap_watch_stop(&commits->heap);
     store *db = commits->all->db;
     if (!db)
         return CS_OK;

@@ -8,6 +8,7 @@
 #ifndef SERVER_STATE_COMMIT_H
 #define SERVER_STATE_COMMIT_H
 
+#include "server/base/heap.h"
 #include "server/state/state.h"
 
 #include <uv.h>
@@ -55,6 +56,7 @@ typedef struct committer {
     uv_timer_t timer;
     disk_task commit;
     disk_task snapshot;
+    heap_watch heap;
 
     struct commit_ticket *queues[2];
     int next;    /* the queue of the commit that is gathering */

@@ -7,13 +7,20 @@
 enum {
     ENTRY_BYTES = sizeof(entry) + 256, /* with its metadata's record in the store */
     HEADROOM_SHARE = 16,               /* of the limit, which new names leave to the old */
-    BYTES_PER_SWEEP = 16 << 20         /* that are cooled, which takes a few milliseconds */
+    SURPLUS_SHARE = 16,        /* of the limit, so that the heads of some cannot crowd out others */
+    BYTES_PER_SWEEP = 16 << 20 /* that are cooled, which takes a few milliseconds */
 };
 
 size_t footprint_spare(const registry *sketches)
 {
     uint64_t limit = sketches->settings->max_memory;
     return limit - CS_MIN(limit, sketches->reservation);
+}
+
+size_t footprint_spare_surplus(const registry *sketches)
+{
+    uint64_t limit = sketches->settings->max_memory / SURPLUS_SHARE;
+    return limit - CS_MIN(limit, sketches->surplus);
 }
 
 static cs_status refuse(const registry *sketches, size_t size, cs_error *error)
@@ -39,6 +46,14 @@ static cs_status check_counters(const options *settings, const cs_shape *shape, 
                    "the sketch's counters take %zu bytes, and could never fit in %" PRIu64
                    " (--max-memory)",
                    size, settings->max_memory);
+}
+
+cs_status footprint_check_parts(const entry *named, const cs_encoded *encodings, size_t count,
+                                cs_error *error)
+{
+    size_t spare = footprint_spare(named->home);
+    return footprint_check(named->home, cs_parts_growth(&named->parts, encodings, count, spare),
+                           error);
 }
 
 cs_status footprint_check_new(const registry *sketches, const cs_shape *shape, bool reserve,
@@ -70,13 +85,15 @@ cs_status footprint_explain(const entry *named, cs_status status, cs_error *erro
                    named->name, named->home->reservation, named->home->settings->max_memory);
 }
 
-static void set_shares(entry *named, size_t reservation, size_t memory)
+static void set_shares(entry *named, cs_usage usage)
 {
     registry *sketches = named->home;
-    sketches->reservation += reservation - named->reservation;
-    sketches->memory += memory - named->memory;
-    named->reservation = reservation;
-    named->memory = memory;
+    sketches->reservation += usage.reservation - named->reservation;
+    sketches->surplus += usage.surplus - named->surplus;
+    sketches->memory += usage.memory - named->memory;
+    named->reservation = usage.reservation;
+    named->surplus = usage.surplus;
+    named->memory = usage.memory;
 }
 
 static void leave_warm(entry *named)
@@ -96,7 +113,9 @@ void footprint_count(entry *named)
     registry *sketches = named->home;
     cs_usage usage = cs_parts_usage(&named->parts);
     footprint extra = footprint_beside_parts(named);
-    set_shares(named, usage.reservation + extra.reservation, usage.memory + extra.memory);
+    usage.reservation += extra.reservation;
+    usage.memory += extra.memory;
+    set_shares(named, usage);
     bool warm = named->parts.sums.open > 0 || named->parts.view || named->journal_memory > 0;
     if (warm && named->prev && named->used_at == sketches->sweeps)
         return;
@@ -108,7 +127,7 @@ void footprint_count(entry *named)
 
 void footprint_forget(entry *named)
 {
-    set_shares(named, 0, 0);
+    set_shares(named, (cs_usage){0});
     leave_warm(named);
 }
 
@@ -160,6 +179,11 @@ void footprint_cool_idle(registry *sketches, uint32_t sweeps)
     }
 }
 
+uint64_t footprint_used(const registry *sketches)
+{
+    return sketches->memory + in_transit(sketches);
+}
+
 bool footprint_wants_commit(const registry *sketches)
 {
     return is_short(sketches) && sketches->unsaved;
@@ -168,5 +192,5 @@ bool footprint_wants_commit(const registry *sketches)
 bool footprint_overfull(const registry *sketches)
 {
     uint64_t most = CS_MAX(sketches->settings->max_memory, sketches->reservation);
-    return sketches->memory + in_transit(sketches) > most + allowance(sketches);
+    return footprint_used(sketches) > most + allowance(sketches);
 }

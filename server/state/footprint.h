@@ -13,8 +13,15 @@
 /* The bytes by which reservations may still grow. */
 size_t footprint_spare(const registry *sketches);
 
-/* CS_LIMIT unless they may grow by so much. */
+/* And by which the sketches' surplus may. */
+size_t footprint_spare_surplus(const registry *sketches);
+
+/* CS_LIMIT unless reservations may grow by so much. */
 cs_status footprint_check(const registry *sketches, size_t size, cs_error *error);
+
+/* Likewise for parts from a peer or a file. */
+cs_status footprint_check_parts(const entry *named, const cs_encoded *encodings, size_t count,
+                                cs_error *error);
 
 /* Likewise for a new sketch, or with NULL for a name that holds only marks. Unless it reserves its
  * full size, it must also leave some room to the sketches that exist. */
@@ -41,6 +48,9 @@ void footprint_relieve(registry *sketches, const entry *in_use);
 
 /* Cools some of the entries that have not been used for so many sweeps. */
 void footprint_cool_idle(registry *sketches, uint32_t sweeps);
+
+/* The bytes that sketches use, with those on their way to the disk. */
+uint64_t footprint_used(const registry *sketches);
 
 /* Whether so much waits in memory for the disk that a commit is urgent; and whether, with that, the
  * limit is passed so far that input must wait. */

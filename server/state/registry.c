@@ -77,6 +77,11 @@ static size_t spare(const cs_parts *parts)
     return sketches->loading ? SIZE_MAX : footprint_spare(sketches);
 }
 
+static size_t spare_surplus(const cs_parts *parts)
+{
+    return footprint_spare_surplus(CONTAINER_OF(parts, entry, parts)->home);
+}
+
 void registry_init(registry *sketches, const options *settings)
 {
     *sketches = (registry){
@@ -84,7 +89,8 @@ void registry_init(registry *sketches, const options *settings)
         .writer = {.incarnation = random_u64(),
                    .dice = random_u64(),
                    .observe = observe,
-                   .spare = spare},
+                   .spare = spare,
+                   .spare_surplus = spare_surplus},
     };
 }
 

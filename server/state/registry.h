@@ -30,6 +30,7 @@ struct entry {
 
     /* Its shares of the registry's. */
     size_t reservation;
+    size_t surplus;
     size_t memory;
     size_t journal_memory; /* of that, what storing it takes besides its parts */
 
@@ -65,7 +66,8 @@ struct registry {
 
     size_t sketch_count;
     uint64_t reservation; /* bytes; what is let in is held against --max-memory by this */
-    uint64_t memory;      /* bytes in use; memory.h keeps this within it too */
+    uint64_t surplus;     /* of that, for keys past the sketches' full sizes */
+    uint64_t memory;      /* bytes in use; footprint.h keeps this within it too */
     entry *warm;          /* those with memory that can be had back, least recently used first */
     uint64_t cooled;      /* bytes of new encodings that cooling has left for the next commit */
     uint32_t sweeps;
