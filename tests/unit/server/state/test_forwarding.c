@@ -434,12 +434,10 @@ static void forward(member *self)
         dial(self);
     else if (self->conn->answered.size > 0 || !self->conn->receiver_up)
         deliver_answer(self);
-    else if (self->failing)
+    else if (self->failing || (carrier->phase == COURIER_LOADED && state_unsaved(&self->node.all)))
         commit(self);
-    else if (carrier->phase == COURIER_LOADED && !state_unsaved(&self->node.all))
-        courier_send(carrier, &self->conn->sent);
     else if (carrier->phase == COURIER_LOADED)
-        commit(self);
+        courier_send(carrier, &self->conn->sent);
     else if (carrier->phase == COURIER_IDLE) {
         if (carrier->due == 0)
             courier_begin_round(carrier, roll(2));
@@ -634,7 +632,8 @@ static void step(void)
 static void build(uint64_t seed)
 {
     world = (fleet){.seed = seed, .dice = seed, .shape.params = params, .now_us = 1000000000};
-    world.hazards = (unsigned)(roll(256) & (roll(256) | roll(256)));
+    for (unsigned each = 1; each <= OLD_PARTS; each *= 2)
+        world.hazards |= roll(8) < 3 ? each : 0;
     if (world.hazards & RESTORES) /* which would undo a reset, and forget what a copy has sent */
         world.hazards &= ~(unsigned)(RESETS | COPIES);
     if (world.hazards & WINDOWS) {
