@@ -160,8 +160,7 @@ void cs_members_remove(cs_members *table, cs_member *member)
 void cs_members_filter(cs_members *table, cs_member_test *keeps, void *context)
 {
     uint32_t kept = 0;
-    for (uint32_t position = 1; position <= table->count; position++) {
-        const cs_member *member = &table->at[position];
+    for (CS_EACH_MEMBER(member, table)) {
         if (keeps(context, table, member))
             table->at[++kept] = *member;
         else

@@ -75,9 +75,8 @@ typedef bool cs_member_test(void *context, const cs_members *table, const cs_mem
 void cs_members_filter(cs_members *table, cs_member_test *keeps, void *context);
 
 /* `for (CS_EACH_MEMBER(member, table))` */
-#define CS_EACH_MEMBER(member, table)                            \
-    cs_member *member = (table)->count ? (table)->at + 1 : NULL; \
-    (member) != NULL;                                            \
-    (member) = (member) < (table)->at + (table)->count ? (member) + 1 : NULL
+#define CS_EACH_MEMBER(member, table) \
+    cs_member *member = (table)->at;  \
+    (table)->count > 0 && ++(member) <= (table)->at + (table)->count;
 
 #endif
