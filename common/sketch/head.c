@@ -112,7 +112,8 @@ bool cs_head_start_filter(cs_head *head, size_t size)
     return true;
 }
 
-/* Whether an update hits is a coin toss, so only a chain of several members costs a branch. */
+/* Whether an update hits is a coin toss, so only a chain of several members costs a branch. The
+ * chains are found in a pass of their own, so that no such branch holds up the fetching. */
 CS_INLINE size_t count_hits(const cs_members *table, const cs_slice *slice, bool ones,
                             uint16_t *restrict misses)
 {
@@ -124,9 +125,14 @@ CS_INLINE size_t count_hits(const cs_members *table, const cs_slice *slice, bool
     const unsigned shift = table->shift;
     const size_t count = slice->count;
     size_t missed = 0;
+    uint32_t firsts[CS_SLICE_KEYS];
+    for (size_t i = 0; i < count; i++) {
+        firsts[i] = index[cs_members_bucket(ids[i], secret, shift)];
+        __builtin_prefetch(&members[firsts[i]], 1);
+    }
     for (size_t i = 0; i < count; i++) {
         uint64_t id = ids[i];
-        cs_member *member = &members[index[cs_members_bucket(id, secret, shift)]];
+        cs_member *member = &members[firsts[i]];
         uint64_t miss = member->id != id;
         while (__builtin_expect((member->next & (0 - miss)) != 0, 0)) {
             member = &members[member->next];
