@@ -15,7 +15,7 @@ import plots
 from harness import SKETCHCTL, Daemon, run
 from rig import MILLION, Rig, group, load, print_table, rate
 from usage import resident_bytes
-from yardstick import CmsIncrby, Pfadd, Redis
+from yardstick import CmsIncrby, Pfadd, Redis, TopkAdd
 
 ZIPF = ["--zipf", 1.1]
 KINDS = ("count", "f2")
@@ -73,6 +73,7 @@ def throughput(rig: Rig) -> None:
             runners[f"PFADD, {name}"] = Pfadd(redis, keys)
             if rig.redisbloom:
                 runners[f"CMS.INCRBY, {name}"] = CmsIncrby(redis, keys)
+                runners[f"TOPK.ADD, {name}"] = TopkAdd(redis, keys)
         rates = {name: value / MILLION for name, value in rig.race(runners).items()}
 
     rows = []

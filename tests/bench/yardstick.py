@@ -50,10 +50,10 @@ class Redis:
             sender = threading.Thread(target=connection.sendall, args=[commands + command(b"PING")])
             start = time.perf_counter()
             sender.start()
-            tail = b""
+            tail = b"\n"
             while not tail.endswith(b"+PONG\r\n"):
                 tail = tail[-8:] + connection.recv(1 << 20)
-                assert b"-" not in tail, tail
+                assert b"\n-" not in tail, tail
             sender.join()
             return time.perf_counter() - start
 
@@ -83,4 +83,19 @@ class CmsIncrby:
         self.redis.ask("CMS.INITBYDIM", "cms", 16384, 5)
         seconds = self.redis.pipe(self.commands)
         assert int(self.redis.ask("CMS.INFO", "cms").split()[-1]) == self.count
+        return self.count / seconds
+
+
+class TopkAdd:
+    """With as many top keys and buckets as a default sketch, and RedisBloom's own decay."""
+
+    def __init__(self, redis: Redis, keys: Sequence[bytes]) -> None:
+        self.redis, self.count = redis, len(keys)
+        self.commands = in_commands([b"TOPK.ADD", b"topk"], keys)
+
+    def __call__(self) -> float:
+        self.redis.ask("DEL", "topk")
+        self.redis.ask("TOPK.RESERVE", "topk", 100, 16384, 5, 0.9)
+        seconds = self.redis.pipe(self.commands)
+        assert len(self.redis.ask("TOPK.LIST", "topk").split()) == 100
         return self.count / seconds
