@@ -69,10 +69,14 @@ static cs_status on_keys(void *context, const cs_batch *keys, uint64_t line, cs_
 {
     (void)line;
     feed *reading = context;
-    if (!cs_batcher_add_texts(&reading->batcher, (const uint16_t *)keys->sizes, keys->count,
-                              keys->text, 1))
-        return cs_fail_memory(error);
-    return put_if_full(reading, error);
+    cs_status status = CS_OK;
+    for (cs_batch rest = *keys; status == CS_OK && rest.count > 0;) {
+        size_t room = BATCH_UPDATES - reading->batcher.count;
+        cs_batch some = cs_batch_take(&rest, CS_MIN(rest.count, room));
+        status = cs_batcher_append(&reading->batcher, &some) ? put_if_full(reading, error)
+                                                             : cs_fail_memory(error);
+    }
+    return status;
 }
 
 static cs_status on_update(void *context, const records_update *update, cs_error *error)

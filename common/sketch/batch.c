@@ -22,22 +22,21 @@ static inline bool needs_deltas(const cs_batcher *batcher, int64_t delta)
     return delta != 1 || batcher->deltas.size > 0;
 }
 
-static inline bool has_room_for_deltas(cs_batcher *batcher, size_t count, int64_t delta)
+static inline bool has_room_for_delta(cs_batcher *batcher, int64_t delta)
 {
-    size_t size = (batcher->count + count) * sizeof delta;
+    size_t size = (batcher->count + 1) * sizeof delta;
     return !needs_deltas(batcher, delta) || has_room(&batcher->deltas, size - batcher->deltas.size);
 }
 
-/* Completes so many updates, whose keys have been appended. */
-static inline void append_deltas(cs_batcher *batcher, size_t count, int64_t delta)
+/* Completes an update whose key has been appended. */
+static inline void append_delta(cs_batcher *batcher, int64_t delta)
 {
     if (needs_deltas(batcher, delta)) {
         while (batcher->deltas.size < batcher->count * sizeof delta)
             append(&batcher->deltas, &(int64_t){1}, sizeof delta);
-        for (size_t i = 0; i < count; i++)
-            append(&batcher->deltas, &delta, sizeof delta);
+        append(&batcher->deltas, &delta, sizeof delta);
     }
-    batcher->count += count;
+    batcher->count++;
 }
 
 static inline void append_text(cs_batcher *batcher, cs_span key)
@@ -55,25 +54,18 @@ static void spell_integers(cs_batcher *batcher)
     batcher->integers.size = 0;
 }
 
-static inline bool add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
-                             int64_t delta)
+bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
 {
     size_t integer_count = batcher->integers.size / sizeof(uint64_t);
-    if (!has_room(&batcher->sizes, (integer_count + count) * sizeof *sizes) ||
-        !has_room(&batcher->text, integer_count * CS_DECIMAL_SIZE + text.size) ||
-        !has_room_for_deltas(batcher, count, delta))
+    if (!has_room(&batcher->sizes, (integer_count + 1) * sizeof(uint16_t)) ||
+        !has_room(&batcher->text, integer_count * CS_DECIMAL_SIZE + key.size) ||
+        !has_room_for_delta(batcher, delta))
         return false;
     if (integer_count > 0)
         spell_integers(batcher);
-    append(&batcher->sizes, sizes, count * sizeof *sizes);
-    append(&batcher->text, text.data, text.size);
-    append_deltas(batcher, count, delta);
+    append_text(batcher, key);
+    append_delta(batcher, delta);
     return true;
-}
-
-bool cs_batcher_add(cs_batcher *batcher, cs_span key, int64_t delta)
-{
-    return add_texts(batcher, &(uint16_t){(uint16_t)key.size}, 1, key, delta);
 }
 
 bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t time_ms)
@@ -84,22 +76,16 @@ bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t
     return true;
 }
 
-bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
-                          int64_t delta)
-{
-    return add_texts(batcher, sizes, count, text, delta);
-}
-
 bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta)
 {
     if (batcher->sizes.size > 0) {
         char digits[CS_DECIMAL_SIZE];
         return cs_batcher_add(batcher, cs_key_spell(key, digits), delta);
     }
-    if (!has_room(&batcher->integers, sizeof key) || !has_room_for_deltas(batcher, 1, delta))
+    if (!has_room(&batcher->integers, sizeof key) || !has_room_for_delta(batcher, delta))
         return false;
     append(&batcher->integers, &key, sizeof key);
-    append_deltas(batcher, 1, delta);
+    append_delta(batcher, delta);
     return true;
 }
 

@@ -42,10 +42,6 @@ bool cs_batcher_add_integer(cs_batcher *batcher, uint64_t key, int64_t delta);
 /* Likewise, with a time. Of the updates in a batch, all have one or none has. */
 bool cs_batcher_add_at(cs_batcher *batcher, cs_span key, int64_t delta, uint64_t time_ms);
 
-/* Likewise, one or more text keys with one delta. */
-bool cs_batcher_add_texts(cs_batcher *batcher, const uint16_t *sizes, size_t count, cs_span text,
-                          int64_t delta);
-
 /* Likewise, a whole batch. It also returns false if either has times, or if one has integers and
  * the other text. */
 bool cs_batcher_append(cs_batcher *batcher, const cs_batch *batch);

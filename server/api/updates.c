@@ -46,8 +46,7 @@ static cs_status gather_keys(void *context, const cs_batch *keys, uint64_t line,
 {
     (void)line;
     gathering *g = context;
-    if (!cs_batcher_add_texts(&g->batcher, (const uint16_t *)keys->sizes, keys->count, keys->text,
-                              1))
+    if (!cs_batcher_append(&g->batcher, keys))
         return cs_fail_memory(error);
     return hold_memory(g, error);
 }
