@@ -46,8 +46,9 @@ def test_every_route_needs_its_right(fleet, token_file):
     daemon.token = None
     for route, operations in spec["paths"].items():
         path = route.format(name="s", file="app.js")
+        sends = path.replace("/v2/", "/v1/") == UPDATES
         for method in operations.keys() - {"parameters"}:
-            role = "read" if method == "get" else "write" if path == UPDATES else "full"
+            role = "read" if method == "get" else "write" if sends else "full"
             is_open = route in ("/healthz", "/", "/static/{file}")
             assert is_open == (operations[method].get("security") == [])
             for held in (None, "wrong", "read", "write", "full"):

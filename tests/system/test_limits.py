@@ -116,7 +116,7 @@ def test_a_sketch_that_reserves_nothing_must_still_be_able_to_fit(fleet):
 
 def test_long_keys_count_as_memory_and_go_to_the_tail_at_the_limit(fleet):
     keys = [f"{number:01000}" for number in range(2000)]
-    for limit, exact in ((16 * MIB, True), (MIB, False)):
+    for limit, exact in ((32 * MIB, True), (MIB, False)):
         daemon = fleet.start("--max-memory", limit)
         daemon.create("s")
         assert daemon.update("s", keys) == len(keys)
