@@ -98,7 +98,7 @@ static void set_shares(entry *named, cs_usage usage)
 
 static void leave_warm(entry *named)
 {
-    if (named->prev)
+    if (named->prev) /* NOLINTNEXTLINE(*NullDereference): a lone member is its own `prev` */
         DL_DELETE(named->home->warm, named);
     named->prev = NULL;
 }

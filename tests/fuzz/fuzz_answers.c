@@ -55,7 +55,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     cs_parts_create(&parts, &small, NOW_MS * UINT64_C(1000));
     cs_parts_update(&parts, &batch, NOW_MS * UINT64_C(1000), NULL);
     for (size_t i = 0; i < 2 * CS_COUNT_OF(answers); i++)
-        ask(answers[i / 2], &(answer_subject){input, &parts, NOW_MS + 1500, i % 2, 0, 0}, input);
+        ask(answers[i / 2], &(answer_subject){input, &parts, NOW_MS + 1500, .v2 = i % 2}, input);
     cs_parts_free(&parts);
     return 0;
 }
