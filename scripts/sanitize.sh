@@ -21,7 +21,7 @@ address() {
     configure_checked build-address address,undefined -DSKETCHD_TESTS=ON
     compile build-address
     unit_tests build-address --exclude-regex coverage # it only repeats the same calls over many seeds
-    system_tests build-address -m 'not packaging'
+    system_tests build-address -m 'not packaging and not real_heap'
 }
 
 thread() {

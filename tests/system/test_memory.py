@@ -145,7 +145,7 @@ def test_a_file_pays_for_the_sum_of_its_heads(fleet, tmp_path, shared):
     assert small.metrics()[RESERVED] <= 3 * MIB
 
 
-@pytest.mark.skipif(SANITIZED, reason="a sanitizer has a heap of its own")
+@pytest.mark.real_heap
 def test_the_memory_of_deleted_sketches_serves_larger_ones(capped):
     at_rest = resident_bytes(capped.pid)
     names = named(350)
@@ -167,7 +167,7 @@ def test_new_names_are_refused_while_the_old_can_still_grow(fleet):
     assert pour(daemon, ["stray0", "stray1"], TINY) == {"stray0": 1, "stray1": 1}
 
 
-@pytest.mark.skipif(SANITIZED, reason="a sanitizer cannot run under a cap")
+@pytest.mark.real_heap
 @pytest.mark.parametrize("options", [[], ["--window", "1h"]], ids=["plain", "with a window"])
 def test_under_default_limits_all_that_release_1_0_took_is_taken(fleet, release, options):
     """Each sketch fills its head with long keys before the next one is asked for."""
