@@ -1,6 +1,8 @@
 /* A sketch's life, and the forms that it takes. See also sketch_update.c and sketch_merge.c. */
 #include "common/sketch/sketch.h"
 
+#include "common/base/select.h"
+
 #include <stdlib.h>
 
 enum {
@@ -170,15 +172,24 @@ static void spill(void *context, uint64_t id, cs_span name, int64_t count)
     spillage *to = context;
     if (!to->sketch->whole)
         cs_scatter_add(&to->scatter, id, count, 1);
-    if (cs_magnitude(count) >
-        (to->sketch->candidates.threshold + NOTABLE_SHARE - 1) / NOTABLE_SHARE) {
+    uint64_t notable = (to->sketch->candidates.threshold + NOTABLE_SHARE - 1) / NOTABLE_SHARE;
+    if (cs_magnitude(count) > notable && !cs_sketch_head_leads(to->sketch)) {
         cs_scatter_flush(&to->scatter);
         cs_sketch_nominate(to->sketch, id, name);
     }
 }
 
+static cs_weight count_of(const void *members, size_t index)
+{
+    return (cs_weight)CS_MAX(((const cs_member *)members)[index].count, 0);
+}
+
 void cs_sketch_prune(cs_sketch *sketch, size_t keep)
 {
+    const cs_members *members = &sketch->head.members;
+    size_t leaders = cs_params_kept_candidates(&sketch->params);
+    if (!cs_sketch_head_leads(sketch) && leaders > 0 && members->count > leaders)
+        sketch->lead = (uint64_t)cs_select(members->at + 1, members->count, count_of, leaders);
     spillage to = {sketch, {.counters = sketch->counters}};
     cs_head_prune(&sketch->head, keep, spill, &to);
     cs_scatter_flush(&to.scatter);

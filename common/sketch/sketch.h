@@ -30,6 +30,7 @@ struct cs_sketch {
     bool whole;
     bool cancelling; /* it is whole, and the candidates follow the members too */
     cs_candidates candidates;
+    uint64_t lead; /* as many members as there may be candidates have this count or more */
 
     /* No counter of the tail or of S(f), and no count of the head, is larger in absolute value. */
     uint64_t bound;
@@ -66,6 +67,14 @@ void cs_sketch_measure(cs_sketch *sketch);
 
 /* Drops all but so many members of the head. The sketch has counters. */
 void cs_sketch_prune(cs_sketch *sketch, size_t keep);
+
+/* Whether those members are certain to outweigh every key of the tail, so that the candidates need
+ * not look at it. */
+static inline bool cs_sketch_head_leads(const cs_sketch *sketch)
+{
+    const cs_totals *totals = &sketch->head.totals;
+    return !sketch->whole && !totals->floor_unknown && totals->floor < sketch->lead;
+}
 
 /* Offers a key to the candidates, if there are any. */
 void cs_sketch_nominate(cs_sketch *sketch, uint64_t id, cs_span name);

@@ -19,7 +19,7 @@ static void add_to_counters(cs_sketch *sketch, const cs_unaligned_u64 *ids,
         block.ids = ids + done;
         block.deltas = deltas ? deltas + done : NULL;
         cs_counters_add_block(sketch->counters, &block);
-        if (sketch->params.top > 0)
+        if (sketch->params.top > 0 && !cs_sketch_head_leads(sketch))
             cs_candidates_observe(&sketch->candidates, sketch->counters, &block, source);
     }
 }

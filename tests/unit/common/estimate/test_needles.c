@@ -76,6 +76,22 @@ START_TEST(a_key_of_5000_among_a_hundred_million_single_ones)
     assert_found(HAYSTACK / (double)BATCH);
 }
 
+START_TEST(the_candidates_rest_only_while_the_head_leads)
+{
+    create();
+    for (uint64_t key = 1000; key < 2000; key++) {
+        cs_batch batch = {.count = 1, .integers = &key, .deltas = &(int64_t){100}};
+        ck_assert_int_eq(cs_parts_update(&parts, &batch, 1, NULL), CS_OK);
+    }
+    add_hay(0, 1, true);
+    const cs_sketch *sketch = parts.current->open;
+    ck_assert(cs_sketch_head_leads(sketch) && sketch->candidates.members.count == 0);
+    for (uint64_t first = BATCH; first < HAYSTACK; first += BATCH)
+        add_hay(first, 1, true);
+    ck_assert(!cs_sketch_head_leads(sketch));
+    assert_found(HAYSTACK / (double)BATCH);
+}
+
 START_TEST(a_key_that_is_left_when_millions_have_come_and_gone)
 {
     create();
@@ -119,6 +135,7 @@ START_TEST(a_key_that_comes_after_unequal_ones_have_gone)
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_key_of_5000_among_a_hundred_million_single_ones);
+    tcase_add_test(tests, the_candidates_rest_only_while_the_head_leads);
     tcase_add_loop_test(tests, a_key_that_is_left_when_millions_have_come_and_gone, 0, 2);
     tcase_add_loop_test(tests, a_key_that_comes_after_unequal_ones_have_gone, 0, 4);
 }
