@@ -11,7 +11,8 @@ enum {
      * many of the time; a short one is not worth a timer. */
     STAGING_SHARE = 25,
     SHORTEST_REST_US = 2000,
-    LONGEST_REST_US = 50000
+    LONGEST_REST_US = 50000,
+    STAGING_TURN_US = 200
 };
 
 const uint64_t commit_bucket_us[COMMIT_BUCKETS] = {250,   500,   1000,   2500,   5000,    10000,
@@ -166,21 +167,37 @@ static void commit_ended(uv_work_t *work, int unused)
         begin_task(commits, &commits->snapshot, store_begin_snapshot(db), snapshot_ended);
 }
 
-static void begin_commit(committer *commits, uint64_t now_us)
+static void begin_commit(committer *commits)
 {
     store *db = commits->all->db;
+    uint64_t now_us = clock_steady_us();
     if (!failing(commits))
         state_stage(commits->all);
-    uint64_t rest_us = (clock_steady_us() - now_us) * STAGING_SHARE;
+    uint64_t rest_us = (commits->staging_us + clock_steady_us() - now_us) * STAGING_SHARE;
     commits->rest_until_us =
         rest_us < SHORTEST_REST_US ? 0 : now_us + CS_MIN(rest_us, LONGEST_REST_US);
-    commits->due_us = 0;
+    commits->due_us = commits->staging_us = commits->paused_us = 0;
     commits->urgent = false;
     commits->next = !commits->next;
     if (!db)
         return;
     store_job *job = failing(commits) ? store_begin_trial(db) : store_begin_commit(db);
     begin_task(commits, &commits->commit, job, commit_ended);
+}
+
+/* Encoding many busy sketches takes long, so it takes turns with input. Its turns are the longer,
+ * which keeps the changes that come meanwhile smaller than the encodings. True once it is done. */
+static bool stage_ahead(committer *commits, uint64_t now_us)
+{
+    uint64_t input_us = commits->paused_us ? now_us - commits->paused_us : 0;
+    uint64_t end_us = now_us + CS_MAX(STAGING_TURN_US, input_us);
+    bool more;
+    do {
+        more = registry_stage_ahead(&commits->all->sketches);
+        commits->paused_us = clock_steady_us();
+    } while (more && commits->paused_us < end_us);
+    commits->staging_us += commits->paused_us - now_us;
+    return !more;
 }
 
 /* The timer is there only to end the loop's sleep. */
@@ -198,11 +215,13 @@ static void commit_if_due(committer *commits)
     if (commits->due_us == 0)
         commits->due_us = now_us + UNHURRIED_US;
     uint64_t start_us = commits->urgent ? commits->rest_until_us : commits->due_us;
-    if (now_us >= start_us ||
-        (!failing(commits) && footprint_wants_commit(&commits->all->sketches)))
-        begin_commit(commits, now_us);
-    else
+    bool pressed = !failing(commits) && footprint_wants_commit(&commits->all->sketches);
+    if (now_us < start_us && !pressed)
         uv_timer_start(&commits->timer, wake, (start_us - now_us) / 1000 + 1, 0);
+    else if (pressed || failing(commits) || stage_ahead(commits, now_us))
+        begin_commit(commits);
+    else
+        uv_timer_start(&commits->timer, wake, 0, 0);
 }
 
 static void await_task(disk_task *task)
@@ -250,7 +269,7 @@ void commit_drain(committer *commits)
     while (commits->commit.job || commits->snapshot.job ||
            (!failing(commits) && state_unsaved(commits->all))) {
         if (!commits->commit.job && !failing(commits) && state_unsaved(commits->all))
-            begin_commit(commits, clock_steady_us());
+            begin_commit(commits);
         uv_run(loop, commits->commit.job || commits->snapshot.job ? UV_RUN_ONCE : UV_RUN_NOWAIT);
     }
     uv_run(loop, UV_RUN_NOWAIT); /* for the replies that the last commit has released */

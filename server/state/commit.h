@@ -63,6 +63,8 @@ typedef struct committer {
     bool urgent; /* someone is waiting to answer */
     uint64_t due_us;
     uint64_t rest_until_us;
+    uint64_t staging_us; /* spent on the commit that is gathering */
+    uint64_t paused_us;  /* when staging last gave way to input, or 0 */
 
     bool closing;
     cs_error failure; /* its status is CS_OK while the disk works */

@@ -140,7 +140,7 @@ void registry_clear(registry *sketches)
     entry *next;
     HASH_ITER (hh, sketches->entries, named, next)
         remove_entry(sketches, named);
-    sketches->unsaved = NULL;
+    sketches->unsaved = sketches->staging = NULL;
     sketches->db = NULL;
 }
 
@@ -212,18 +212,33 @@ static void close_encoded(entry *named)
             cs_parts_close(&named->parts, walk.part);
 }
 
+static void stage(entry *named)
+{
+    journal_stage(named);
+    close_encoded(named);
+    recount(named);
+}
+
+bool registry_stage_ahead(registry *sketches)
+{
+    entry *named = sketches->staging ? sketches->staging : sketches->unsaved;
+    if (named) {
+        sketches->staging = named->next_unsaved;
+        stage(named);
+    }
+    return sketches->staging != NULL;
+}
+
 void registry_stage(registry *sketches)
 {
+    sketches->staging = NULL;
     while (sketches->unsaved) {
         entry *named = sketches->unsaved;
         sketches->unsaved = named->next_unsaved;
         named->unsaved = false;
-        journal_stage(named);
-        close_encoded(named);
+        stage(named);
         if (entry_is_blank(named))
             remove_entry(sketches, named);
-        else
-            recount(named);
     }
     sketches->cooled = 0;
 }

@@ -60,6 +60,7 @@ struct registry {
     RB_HEAD(name_tree, entry) names; /* of the sketches that exist */
     RB_HEAD(due_tree, entry) dues;
     entry *unsaved;
+    entry *staging; /* the next of those to be staged ahead of the commit, or NULL */
     uint64_t changes;
     recency_order orders[RECENCY_KINDS];
     uint64_t forgotten_us; /* the latest delete whose mark is no longer kept */
@@ -147,6 +148,10 @@ void registry_mark_unsaved(entry *named);
 
 /* Hands every change to the store. */
 void registry_stage(registry *sketches);
+
+/* Does that for one entry, ahead of time, so that only its later changes are left for the commit.
+ * Call it until it returns false, to reach all that were unsaved at the first call. */
+bool registry_stage_ahead(registry *sketches);
 
 /* Expires slots, and forgets old marks and empty sketches. True if it has left some for later. */
 bool registry_sweep(registry *sketches, uint64_t now_us);

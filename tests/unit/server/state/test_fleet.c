@@ -210,6 +210,8 @@ static void step(fleet *world)
     world->now_us += (uint64_t)roll(world, 2000);
     int node = roll(world, world->node_count);
     registry *sketches = &world->nodes[node].all.sketches;
+    if (roll(world, 4) == 0)
+        registry_stage_ahead(sketches);
     int choice = roll(world, 200);
     if (choice < 70)
         add_update(world, node);

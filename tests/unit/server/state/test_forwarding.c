@@ -605,6 +605,8 @@ static void step(void)
 {
     world.now_us += (uint64_t)roll(1000);
     member *self = &world.members[roll(world.count)];
+    if (!self->failing && roll(8) == 0)
+        registry_stage_ahead(&self->node.all.sketches);
     int choice = roll(200);
     if (choice < 125)
         for (int i = roll(3); i >= 0; i--)
