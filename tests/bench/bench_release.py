@@ -21,9 +21,8 @@ from rig import MILLION, Rig, group, print_table, words
 
 RELEASED = ROOT / "build-1.0" / "bin" / "sketchd"
 BUILDS = (RELEASED, SKETCHD)
-MOST_ROUNDS = 3
 LAP_MS = 600
-LINES = 500_000  # in the file that is sent over and over
+LINES = 5 * MILLION  # in the file that is sent over and over, so that each sketch has its share
 FORMS = {"lines": b"s.%d %s\n", "StatsD": b"s.%d:%s|s\n", "counters": b"s.%d:1|c|#key:%s\n"}
 
 
@@ -76,10 +75,6 @@ def warm_pair(rig: Rig, warm_up: Callable[[Daemon], object]) -> Iterator[list[Da
         yield [old, new]
 
 
-def rounds(rig: Rig) -> range:
-    return range(min(rig.rounds, MOST_ROUNDS))
-
-
 def timed_lap(daemon: Daemon, send: Callable[[Daemon], float]) -> Lap:
     """`send` returns the seconds that its updates took."""
     updates, before_s = applied(daemon), cpu_s(daemon)
@@ -126,7 +121,7 @@ def race_lines(transport: str, form: str, sketches: int, rig: Rig) -> Laps:
     path = lines_file(rig, form, rig.size(sketches, least=20))
     send = partial(replay, transport, path, rig.size(LAP_MS))
     with warm_pair(rig, partial(replay, "tcp", path, 0)) as pair:
-        return [[timed_lap(daemon, send) for daemon in pair] for _ in rounds(rig)]
+        return [[timed_lap(daemon, send) for daemon in pair] for _ in range(rig.rounds)]
 
 
 def generate(options: list[object], updates: int, daemon: Daemon) -> float:
@@ -135,10 +130,13 @@ def generate(options: list[object], updates: int, daemon: Daemon) -> float:
 
 
 def race_frames(updates: int, options_of: Callable[[Rig], list[object]], rig: Rig) -> Laps:
+    """Where keys are drawn, each round draws its own."""
     options, updates = options_of(rig), rig.size(updates)
-    send = partial(generate, options, updates)
+    drawn = not any(isinstance(option, Path) for option in options)
+    seeds = [["--key-seed", 1 + number] if drawn else [] for number in range(rig.rounds)]
+    sends = [partial(generate, [*options, *seed], updates) for seed in seeds]
     with warm_pair(rig, partial(generate, options, updates // 2)) as pair:
-        return [[timed_lap(daemon, send) for daemon in pair] for _ in rounds(rig)]
+        return [[timed_lap(daemon, send) for daemon in pair] for send in sends]
 
 
 def fleet_options(rig: Rig) -> list[object]:
@@ -162,7 +160,7 @@ def race_stream(rig: Rig) -> Laps:
 
     with empty_stream(rig, "mixed") as (broker, client):
         publish_lines(client, mixed_lines("lines", 20, 30 * count), 30)
-        return [[work(program, broker.url) for program in BUILDS] for _ in rounds(rig)]
+        return [[work(program, broker.url) for program in BUILDS] for _ in range(rig.rounds)]
 
 
 def races() -> Iterator[tuple[str, Callable[[Rig], Laps], float]]:
@@ -221,7 +219,7 @@ def latency_row(rig: Rig, name: str, sketches: int) -> list[str]:
     path = lines_file(rig, "lines", rig.size(sketches or 1, least=20))
     ask = partial(p99_under_lines, path, rig) if sketches else partial(p99_under_frames, rig)
     with warm_pair(rig, partial(replay, "tcp", path, 0)) as pair:
-        laps = [[ask(daemon) for daemon in pair] for _ in rounds(rig)]
+        laps = [[ask(daemon) for daemon in pair] for _ in range(rig.rounds)]
     old, new = map(statistics.median, zip(*laps, strict=True))
     return [name, f"{old:.2f}", *rig.judge(name, new, most=1)]
 
