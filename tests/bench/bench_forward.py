@@ -96,8 +96,8 @@ def churn(rig: Rig) -> None:
     figures: dict[str, list[float]] = {
         "parts": [hub.get("/v1/sketches/s")["parts"] for hub in hubs.values()],
         "resident memory, KiB": [resident_bytes(hub.pid) / 1024 for hub in hubs.values()],
-        "the sketch's memory, KiB": [
-            hub.get("/v1/sketches/s")["memory_bytes"] / 1024 for hub in hubs.values()
+        "reserved for the sketch, KiB": [
+            hub.get("/v2/sketches/s")["reserved_bytes"] / 1024 for hub in hubs.values()
         ],
         "disk after a restart, KiB": [
             sum(path.stat().st_size for path in hub.restart().data_dir.iterdir()) / 1024
@@ -199,11 +199,10 @@ def one_link(rig: Rig) -> None:
     print_table("One collector", ["Figure", *MODES, "Target"], rows)
 
 
-def through_collectors(rig: Rig, mode: str, words: Sequence[bytes]) -> Daemon:
-    """Each of ten collectors has a tenth of the words, and sends them over ten intervals."""
+def through_collectors(rig: Rig, mode: str, words: Sequence[bytes], turns: int) -> Daemon:
+    """Each of ten collectors has a tenth of the words, and gets them over so many intervals."""
     hub = rig.daemon()
     edges = [connected(rig.daemon(mode, hub.address)) for _ in range(10)]
-    turns = rig.size(10)
     size = -(-len(words) // (turns * len(edges)))
 
     def feed(turn: int) -> None:
@@ -217,11 +216,17 @@ def through_collectors(rig: Rig, mode: str, words: Sequence[bytes]) -> Daemon:
 
 
 def accuracy(rig: Rig) -> None:
+    for turns in (1, rig.size(10, least=2)):
+        accuracy_over(rig, turns)
+        stop_all(rig)
+
+
+def accuracy_over(rig: Rig, turns: int) -> None:
     words = rig.words().split()
     truth = Counter(word.decode() for word in words)
     lone = rig.daemon()
     lone.ctl("send", "s", rig.words_file(), "--format", "lines")
-    hubs = [lone, *(through_collectors(rig, mode, words) for mode in MODES)]
+    hubs = [lone, *(through_collectors(rig, mode, words, turns) for mode in MODES)]
     assert all(hub.counters("s") == lone.counters("s") for hub in hubs)
 
     tops = [hub.get("/v2/sketches/s/top?k=100")["top"] for hub in hubs]
@@ -250,7 +255,7 @@ def accuracy(rig: Rig) -> None:
         rows.append([what, *(f"{value:.4g}" for value in values), *ratio])
     rows.append(["widest of the top 100", *(f"{max(map(width, top)):.4g}" for top in tops), "", ""])
     heads = ["Figure", "One daemon", *MODES, "Ratio, --forward", "Target"]
-    print_table("The dictionary's words through ten collectors", heads, rows)
+    print_table(f"The dictionary's words through ten collectors; turns: {turns}", heads, rows)
 
 
 def cpu_seconds(daemon: Daemon) -> float:
