@@ -2,6 +2,7 @@
  * check_vectors FILE: checks every kernel against vectors.json. It needs only libc, so that it can
  * be cross-compiled, and for that reason reads just the layout that the file has: a case a line.
  */
+#include "common/arith/splitmix.h"
 #include "common/sketch/sketch.h"
 #include "tests/unit/common/sketch/every_kernel.h"
 
@@ -116,6 +117,34 @@ static void check_kernel(const vector_case *expected, const cs_kernel *kernel)
     cs_sketch_free(sketch);
 }
 
+/* Enough keys, short and long, that some cells are in doubt. Taking each key's exact cells away
+ * again must leave nothing. */
+static void check_many_keys(const cs_kernel *kernel, cs_field field, cs_counter_type type)
+{
+    cs_params params = {.width = 100003, .depth = 3, .seed = type, .field = field};
+    cs_counters *counters = cs_counters_new(&params, type);
+    require(counters, "counters", "out of memory");
+    cs_plan_init(&counters->plan, kernel, &counters->hash);
+    for (size_t count = 1; count <= CS_BLOCK_KEYS; count++) {
+        uint64_t ids[CS_BLOCK_KEYS];
+        for (size_t i = 0; i < count; i++)
+            ids[i] = cs_mix(count, i) >> count % 2 * 32;
+        cs_block block = {.count = count, .ids = ids};
+        cs_counters_add_block(counters, &block);
+        for (size_t i = 0; i < count; i++) {
+            cs_cell cells[CS_MAX_DEPTH];
+            cs_hash_cells(&counters->hash, ids[i], cells);
+            for (size_t row = 0; row < params.depth; row++)
+                cs_counter_add(counters->type, counters->cells,
+                               row * params.width + cs_cell_bucket(cells[row]),
+                               cs_cell_negative(cells[row]) ? 1 : -1);
+        }
+    }
+    cs_counters_measure(counters);
+    require(counters->bound == 0, kernel->name, "wrong counters for many keys");
+    cs_counters_free(counters);
+}
+
 int main(int argc, char **argv)
 {
     static char line[1 << 16];
@@ -136,8 +165,13 @@ int main(int argc, char **argv)
     }
     fclose(file);
     require(cases > 0, argv[1], "no cases");
-    for (size_t i = 0; tested_kernel(i); i++)
+    for (size_t i = 0; tested_kernel(i); i++) {
+        for (cs_counter_type type = CS_INT64; type <= CS_INT16; type++) {
+            check_many_keys(tested_kernel(i), CS_M61, type);
+            check_many_keys(tested_kernel(i), CS_M89, type);
+        }
         printf("%s%s: %zu cases agree\n", tested_kernel(i)->name, i == 0 ? " (emulated)" : "",
                cases);
+    }
     return EXIT_SUCCESS;
 }
