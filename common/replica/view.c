@@ -62,14 +62,6 @@ static unsigned __int128 bound_within(const cs_parts *parts, cs_period period)
     return bound;
 }
 
-uint64_t cs_parts_updates(const cs_parts *parts, cs_period period)
-{
-    uint64_t updates = 0;
-    for (cs_walk walk = {0}; next_within(parts, period, &walk);)
-        updates += walk.part->header.updates;
-    return updates;
-}
-
 /* Sums in 128 bits, taken through counters that hold one part at a time. */
 typedef struct exact_sum {
     __int128 *sums;

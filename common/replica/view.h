@@ -17,9 +17,6 @@ cs_status cs_parts_period(const cs_parts *parts, uint64_t now_ms, uint64_t last_
 cs_status cs_parts_period_between(const cs_parts *parts, uint64_t now_ms, cs_period asked,
                                   cs_period *period, cs_error *error);
 
-/* How many updates the parts of a period have taken. */
-uint64_t cs_parts_updates(const cs_parts *parts, cs_period period);
-
 /* New wide counters with the period's S(f). CS_OVERFLOW if one does not fit. */
 cs_status cs_parts_sum_counters(cs_parts *parts, cs_period period, cs_counters **sum,
                                 cs_error *error);
