@@ -5,6 +5,7 @@ SKETCHD_CRASH_ROUNDS sets the number of rounds, and SKETCHD_CRASH_SEED draws oth
 
 from __future__ import annotations
 
+import json
 import os
 import random
 import subprocess
@@ -12,7 +13,7 @@ import time
 
 import pytest
 
-from harness import PATIENCE_S, SKETCHCTL, Daemon, clean_environment
+from harness import PATIENCE_S, SKETCHCTL, Daemon, clean_environment, wait_until
 
 ROUNDS = int(os.environ.get("SKETCHD_CRASH_ROUNDS", "20"))
 SEED = int(os.environ.get("SKETCHD_CRASH_SEED", "0"))
@@ -73,3 +74,25 @@ def test_counters_equal_those_of_an_undisturbed_run(daemon):
     assert {width: daemon.counters(f"calm{width}") for width in WIDTHS} == expected
     assert len(daemon.names()) == len(WIDTHS)
     print(f"{ROUNDS} rounds, {kills} kills")
+
+
+def test_a_commit_of_many_busy_sketches_is_whole_or_absent(daemon):
+    """Such a commit is staged over several turns, while more updates come."""
+    load = ["--sketches", "30", "--zipf", "0.9", "--batch", "1000", "--updates", "8000000"]
+    command = [SKETCHCTL, "--server", daemon.address, "--timeout", "2m", "bench", "s", *load]
+    command += ["--rate", "4000000", "--verify", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=clean_environment()) as sender:
+
+        def has_got_on():
+            taken = daemon.metrics()['sketchd_updates_total{transport="tcp"}']
+            return taken > 1_000_000 or sender.poll() is not None
+
+        try:
+            for _ in range(4):
+                wait_until(has_got_on)
+                daemon.kill()
+                daemon.start()
+            report = json.loads(sender.communicate(timeout=3 * PATIENCE_S)[0])
+        finally:
+            sender.kill()
+    assert report["verified"] and report["applied"] == 8_000_000
