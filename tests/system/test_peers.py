@@ -136,7 +136,7 @@ def test_an_idle_link_carries_only_heartbeats(fleet):
         wait_until(lambda: len(proxy.frame_types) >= 4)
         return set(proxy.frame_types)
 
-    next_frames()  # the last round's end may still have been under way
+    wait_until(lambda: next_frames() == {HEARTBEAT})  # the last rounds may still be under way
     assert next_frames() == {HEARTBEAT}
 
 
