@@ -58,16 +58,9 @@ static cs_status merge_file(call *c, const cs_file *file, const int64_t *weight)
     cs_merged merged = {0};
     cs_status status =
         registry_merge(call_sketches(c), c->name, file, weight, c->now_us, &merged, c->error);
-    if (status)
-        return status;
-    document doc;
-    branch root = document_begin(&doc);
-    branch_u64(root, "merged", merged.taken);
-    branch_u64(root, "skipped", merged.held);
-    if (file->shape.window_ms)
-        branch_u64(root, "expired", merged.expired);
-    document_end(&doc, &c->reply->body, NULL);
-    return CS_OK;
+    if (status == CS_OK)
+        answer_merged(&merged, &file->shape, &c->reply->body);
+    return status;
 }
 
 cs_status handle_merge(call *c)
