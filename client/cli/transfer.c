@@ -124,8 +124,7 @@ static cs_status post_sum(upload *job, const cs_file *file, cs_error *error)
     cs_sketch *sum = NULL;
     cs_status status = cs_file_sum(file, &file->shape.params, &sum, error);
     cs_part_header header = file->encodings[0].header;
-    for (size_t i = 1; i < file->count; i++)
-        header.updates += file->encodings[i].header.updates;
+    header.updates = cs_file_updates(file);
     cs_blob *blob = status == CS_OK ? cs_encode(&header, sum, CS_FORMAT_2) : NULL;
     if (blob) {
         cs_encoded encoded = cs_encoded_of(blob, sum->bound);

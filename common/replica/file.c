@@ -276,6 +276,14 @@ static cs_status add_parts(const cs_file *file, cs_sketch *sum, cs_error *error)
     return status;
 }
 
+uint64_t cs_file_updates(const cs_file *file)
+{
+    uint64_t updates = 0;
+    for (size_t i = 0; i < file->count; i++)
+        updates += file->encodings[i].header.updates;
+    return updates;
+}
+
 cs_status cs_file_sum(const cs_file *file, const cs_params *params, cs_sketch **sum,
                       cs_error *error)
 {

@@ -39,6 +39,9 @@ cs_status cs_file_put_again(cs_buf *out, const cs_file *file, cs_error *error);
 cs_status cs_file_read(cs_span bytes, cs_file *file, cs_error *error);
 void cs_file_free(cs_file *file);
 
+/* How many updates its parts have taken. */
+uint64_t cs_file_updates(const cs_file *file);
+
 /* A new sketch with the sum of all the file's parts, shrunk to these parameters. Free it in any
  * case. */
 cs_status cs_file_sum(const cs_file *file, const cs_params *params, cs_sketch **sum,

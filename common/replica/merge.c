@@ -171,9 +171,7 @@ cs_status cs_merge_file(cs_parts *parts, const cs_file *file, uint64_t now_ms, c
 cs_status cs_merge_weighted(cs_parts *parts, const cs_file *file, int64_t weight, uint64_t now_us,
                             cs_error *error)
 {
-    cs_timed_change now = {now_us / 1000, {.weight = weight}};
-    for (size_t i = 0; i < file->count; i++)
-        now.change.updates += file->encodings[i].header.updates;
+    cs_timed_change now = {now_us / 1000, {.weight = weight, .updates = cs_file_updates(file)}};
     cs_sketch *sum = NULL;
     cs_status status = cs_params_check_shrink(&file->shape.params, cs_parts_params(parts), error);
     if (status == CS_OK)

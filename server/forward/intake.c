@@ -35,8 +35,8 @@ static cs_status add_parcel(registry *sketches, const forward_parcel *item, uint
         memory_exhausted();
 
     uint64_t expired = sketches->writer.expired_updates - expired_before;
-    for (size_t i = 0; status == CS_OK && i < file.count; i++)
-        tally->updates += file.encodings[i].header.updates;
+    if (status == CS_OK)
+        tally->updates += cs_file_updates(&file);
     tally->updates -= expired;
     tally->expired += expired;
     cs_file_free(&file);
