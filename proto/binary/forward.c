@@ -41,8 +41,7 @@ void forward_put_parcel(cs_buf *out, const forward_parcel *parcel)
 void forward_put_refusal(cs_buf *out, uint16_t index, const cs_error *why)
 {
     cs_buf_put_u16(out, index);
-    cs_buf_put_string(out, cs_span_of(cs_status_name(why->status)));
-    cs_buf_put_string(out, cs_span_of(why->message));
+    frame_put_cause(out, why);
 }
 
 bool forward_next_parcel(cs_span *items, forward_parcel *parcel)
@@ -60,11 +59,8 @@ bool forward_next_refusal(cs_span *items, forward_refusal *refusal)
 {
     cs_reader reader = {.rest = *items};
     refusal->index = cs_read_u16(&reader);
-    cs_status status = cs_status_named(cs_read_string(&reader));
-    cs_span message = cs_read_string(&reader);
-    if (reader.failed || status == CS_OK)
+    if (frame_read_cause(&reader, &refusal->why) == CS_OK || reader.failed)
         return false;
-    cs_error_set(&refusal->why, status, "%.*s", (int)message.size, message.data);
     *items = reader.rest;
     return true;
 }

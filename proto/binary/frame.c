@@ -267,12 +267,25 @@ cs_status frame_read_request(cs_span payload, frame_request *request, cs_error *
     return reader.failed ? cs_fail(error, CS_INVALID, "a request frame is cut short") : CS_OK;
 }
 
+void frame_put_cause(cs_buf *out, const cs_error *cause)
+{
+    cs_buf_put_string(out, cs_span_of(cs_status_name(cause->status)));
+    cs_buf_put_string(out, cs_span_of(cause->message));
+}
+
+cs_status frame_read_cause(cs_reader *reader, cs_error *cause)
+{
+    cs_status status = cs_status_named(cs_read_string(reader));
+    cs_span message = cs_read_string(reader);
+    cs_error_set(cause, status, "%.*s", (int)message.size, message.data);
+    return status;
+}
+
 void frame_put_error(cs_buf *out, uint64_t sequence, const cs_error *refusal)
 {
     size_t start = frame_begin(out, FRAME_ERROR);
     cs_buf_put_u64(out, sequence);
-    cs_buf_put_string(out, cs_span_of(cs_status_name(refusal->status)));
-    cs_buf_put_string(out, cs_span_of(refusal->message));
+    frame_put_cause(out, refusal);
     frame_end(out, start);
 }
 
@@ -280,8 +293,5 @@ bool frame_read_error(cs_span payload, uint64_t *sequence, cs_error *refusal)
 {
     cs_reader reader = {.rest = payload};
     *sequence = cs_read_u64(&reader);
-    cs_status status = cs_status_named(cs_read_string(&reader));
-    cs_span message = cs_read_string(&reader);
-    cs_error_set(refusal, status, "%.*s", (int)message.size, message.data);
-    return cs_read_all(&reader) && status != CS_OK;
+    return frame_read_cause(&reader, refusal) != CS_OK && cs_read_all(&reader);
 }

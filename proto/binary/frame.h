@@ -85,6 +85,10 @@ cs_status frame_read_request(cs_span payload, frame_request *request, cs_error *
 void frame_put_error(cs_buf *out, uint64_t sequence, const cs_error *refusal);
 bool frame_read_error(cs_span payload, uint64_t *sequence, cs_error *refusal);
 
+/* An error within a payload: its code and its message, as two strings. Reading gives the code. */
+void frame_put_cause(cs_buf *out, const cs_error *cause);
+cs_status frame_read_cause(cs_reader *reader, cs_error *cause);
+
 /* Takes an UPDATES frame off a datagram or a stream's message, where no more is to come. After a
  * frame that cannot be told from the next, nothing is left. */
 cs_status frame_take_updates(cs_span *input, size_t max_payload, frame_updates *updates,

@@ -75,8 +75,7 @@ void peer_put_part(cs_buf *out, const char *sketch, const cs_metadata *metadata,
 void peer_put_problem(cs_buf *out, cs_span sketch, const cs_error *problem)
 {
     size_t start = begin_about(out, FRAME_PROBLEM, sketch, NULL);
-    cs_buf_put_string(out, cs_span_of(cs_status_name(problem->status)));
-    cs_buf_put_string(out, cs_span_of(problem->message));
+    frame_put_cause(out, problem);
     frame_end(out, start);
 }
 
@@ -110,13 +109,6 @@ static void read_encoded(cs_reader *reader, peer_message *message)
         reader->failed = true;
 }
 
-static void read_problem(cs_reader *reader, peer_message *message)
-{
-    cs_status status = cs_status_named(cs_read_string(reader));
-    cs_span text = cs_read_string(reader);
-    cs_error_set(&message->problem, status, "%.*s", (int)text.size, text.data);
-}
-
 cs_status peer_read_message(const frame *in, peer_message *message, cs_error *error)
 {
     if (in->type < FRAME_HEARTBEAT || in->type > FRAME_PROBLEM)
@@ -136,7 +128,7 @@ cs_status peer_read_message(const frame *in, peer_message *message, cs_error *er
     if (in->type == FRAME_PART)
         read_encoded(&reader, message);
     if (in->type == FRAME_PROBLEM)
-        read_problem(&reader, message);
+        frame_read_cause(&reader, &message->problem);
     return cs_read_all(&reader)
                ? CS_OK
                : cs_fail(error, CS_CORRUPT, "a frame of type %u is malformed", in->type);
