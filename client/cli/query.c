@@ -230,28 +230,41 @@ void put_query_options(const invocation *call, option_set options, cs_buf *param
     }
 }
 
-static cs_status query(invocation *call, const char *action, answer_function *answer,
-                       printer *print, cs_error *error)
+/* Appends a query's parameters, some of which may depend on the sketch. */
+typedef void parameter_writer(source *from, cs_buf *parameters);
+
+static void put_options(source *from, cs_buf *parameters)
 {
+    put_query_options(from->call, from->call->command->options, parameters);
+}
+
+static cs_status query(invocation *call, const char *action, answer_function *answer,
+                       parameter_writer *put, printer *print, cs_error *error)
+{
+    source from;
     cs_buf parameters = {0};
-    put_query_options(call, call->command->options, &parameters);
-    cs_status status = parameters.failed ? cs_fail_memory(error)
-                                         : ask_sketch(call, action, answer,
-                                                      cs_buf_span(&parameters), print, error);
+    cs_status status = source_open(&from, call, error);
+    if (status == CS_OK) {
+        put(&from, &parameters);
+        status = parameters.failed
+                     ? cs_fail_memory(error)
+                     : source_show(&from, action, answer, cs_buf_span(&parameters), print, error);
+    }
     cs_buf_free(&parameters);
+    source_close(&from);
     return status;
 }
 
 cs_status run_f2(invocation *call, cs_error *error)
 {
-    return query(call, "/f2", answer_f2, print_f2, error);
+    return query(call, "/f2", answer_f2, put_options, print_f2, error);
 }
 
 /* The size of a key's estimate, or 0 if it cannot be had: the query proper will then say why. */
 static double weigh_key(source *from, cs_span key)
 {
     cs_buf parameters = {0};
-    put_query_options(from->call, from->call->command->options, &parameters);
+    put_options(from, &parameters);
     target_put_parameter(&parameters, "key", key);
     cs_error ignored;
     cs_span reply;
@@ -278,21 +291,16 @@ static void put_key(source *from, const char *typed, cs_buf *parameters)
     target_put_parameter(parameters, "key", key);
 }
 
+static void put_options_and_keys(source *from, cs_buf *parameters)
+{
+    put_options(from, parameters);
+    for (size_t i = 1; i < from->call->operand_count; i++)
+        put_key(from, from->call->operands[i], parameters);
+}
+
 cs_status run_count(invocation *call, cs_error *error)
 {
-    source from;
-    cs_buf parameters = {0};
-    cs_status status = source_open(&from, call, error);
-    put_query_options(call, call->command->options, &parameters);
-    for (size_t i = 1; status == CS_OK && i < call->operand_count; i++)
-        put_key(&from, call->operands[i], &parameters);
-    if (status == CS_OK)
-        status = parameters.failed ? cs_fail_memory(error)
-                                   : source_show(&from, "/count", answer_count,
-                                                 cs_buf_span(&parameters), print_counts, error);
-    cs_buf_free(&parameters);
-    source_close(&from);
-    return status;
+    return query(call, "/count", answer_count, put_options_and_keys, print_counts, error);
 }
 
 static size_t most_keys_here(const local_sketch *sketch)
@@ -320,30 +328,24 @@ static void limit_k(invocation *call, size_t most)
     call->values[OPT_K] = most > 0 ? call->k : NULL;
 }
 
+static void put_limited_options(source *from, cs_buf *parameters)
+{
+    invocation *call = from->call;
+    if (has_option(call, OPT_K))
+        limit_k(call, names_file(call->operands[0]) ? most_keys_here(&from->file)
+                                                    : most_keys_there(call, call->operands[0]));
+    put_options(from, parameters);
+}
+
 cs_status run_top(invocation *call, cs_error *error)
 {
-    source from;
-    cs_buf parameters = {0};
     cs_status status = check_v2_options(call, LEAST_OPTIONS, error);
-    if (status != CS_OK)
-        return status;
-    status = source_open(&from, call, error);
-    if (status == CS_OK && has_option(call, OPT_K))
-        limit_k(call, names_file(call->operands[0]) ? most_keys_here(&from.file)
-                                                    : most_keys_there(call, call->operands[0]));
-    put_query_options(call, call->command->options, &parameters);
-    if (status == CS_OK)
-        status = parameters.failed ? cs_fail_memory(error)
-                                   : source_show(&from, "/top", answer_top,
-                                                 cs_buf_span(&parameters), print_top, error);
-    cs_buf_free(&parameters);
-    source_close(&from);
-    return status;
+    return status ? status : query(call, "/top", answer_top, put_limited_options, print_top, error);
 }
 
 cs_status run_history(invocation *call, cs_error *error)
 {
-    return query(call, "/history", answer_history, print_history, error);
+    return query(call, "/history", answer_history, put_options, print_history, error);
 }
 
 static cs_status put_sides(const invocation *call, cs_buf *parameters, cs_error *error)
