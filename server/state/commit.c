@@ -185,8 +185,8 @@ static void begin_commit(committer *commits)
     begin_task(commits, &commits->commit, job, commit_ended);
 }
 
-/* Encoding many busy sketches takes long, so it takes turns with input. Its turns are the longer,
- * which keeps the changes that come meanwhile smaller than the encodings. True once it is done. */
+/* Encoding many busy sketches takes long, so it takes turns with input. Its turns last as long as
+ * the input's, so that the changes that come meanwhile stay small. True once it is done. */
 static bool stage_ahead(committer *commits, uint64_t now_us)
 {
     uint64_t input_us = commits->paused_us ? now_us - commits->paused_us : 0;
