@@ -10,14 +10,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import frames
-from bench_peers import f2_us
+from bench_peers import f2_us, slowest_arrival_s
 from harness import Daemon, wait_until
 from rig import MILLION, Rig, group, load, print_table
-from usage import resident_bytes
+from usage import cpu_seconds, resident_bytes
 
 MODES = ("--forward", "--upstream")
 INTERVAL_S = 0.5
@@ -130,15 +129,7 @@ def slowest_delay_s(rig: Rig, mode: str, levels: int) -> float:
     edge = hub = rig.daemon()
     for _ in range(levels):
         edge = connected(rig.daemon(mode, edge.address))
-    delays = []
-    for total in range(1, rig.size(20) + 1):
-        time.sleep(random.Random(total).random() / 10)
-        start = time.perf_counter()
-        edge.update("s", ["k"])
-        while hub.count("s", "k") != total:
-            time.sleep(0.002)
-        delays.append(time.perf_counter() - start)
-    return max(delays)
+    return slowest_arrival_s(rig, edge, hub)
 
 
 def full_rate(rig: Rig) -> list[list[str]]:
@@ -258,21 +249,15 @@ def accuracy_over(rig: Rig, turns: int) -> None:
     print_table(f"The dictionary's words through ten collectors; turns: {turns}", heads, rows)
 
 
-def cpu_seconds(daemon: Daemon) -> float:
-    """Of all its threads, to the nanosecond."""
-    threads = Path(f"/proc/{daemon.pid}/task").iterdir()
-    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
-
-
 def core_share(
     rig: Rig, hub: Daemon, senders: Sequence[Callable[[int], None]], updates: int
 ) -> float:
     """Of the aggregator, while each sender has its turn once an interval, evenly spread."""
     count, intervals = len(senders), rig.size(20)
-    total, before = updates_at(hub) + count * intervals * updates, cpu_seconds(hub)
+    total, before = updates_at(hub) + count * intervals * updates, cpu_seconds(hub.pid)
     every(INTERVAL_S / count, intervals * count, lambda t: senders[t % count](t // count + 1))
     await_updates(hub, total)
-    return (cpu_seconds(hub) - before) / (intervals * INTERVAL_S)
+    return (cpu_seconds(hub.pid) - before) / (intervals * INTERVAL_S)
 
 
 def real_fleet(rig: Rig, mode: str, count: int, updates: int) -> float:

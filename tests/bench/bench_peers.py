@@ -20,10 +20,8 @@ def link_bytes(daemon: Daemon) -> int:
     return int(link["sent_bytes"])
 
 
-def visibility(rig: Rig) -> None:
-    hub = rig.daemon()
-    edge = rig.daemon("--peer", hub.address)
-    wait_until(lambda: edge.get("/v1/peers")["peers"][0]["connected"])
+def slowest_arrival_s(rig: Rig, edge: Daemon, hub: Daemon) -> float:
+    """Of single updates to the one daemon, until the other has them."""
     delays = []
     for total in range(1, rig.size(20) + 1):
         time.sleep(random.Random(total).random() / 10)
@@ -32,6 +30,14 @@ def visibility(rig: Rig) -> None:
         while hub.count("s", "k") != total:
             time.sleep(0.002)
         delays.append(time.perf_counter() - start)
+    return max(delays)
+
+
+def visibility(rig: Rig) -> None:
+    hub = rig.daemon()
+    edge = rig.daemon("--peer", hub.address)
+    wait_until(lambda: edge.get("/v1/peers")["peers"][0]["connected"])
+    slowest_s = slowest_arrival_s(rig, edge, hub)
     idle_s = rig.size(5000) / 1000
     time.sleep(0.4 * idle_s)
     before = link_bytes(edge)
@@ -40,7 +46,7 @@ def visibility(rig: Rig) -> None:
     print_table(
         "A link",
         ["Slowest of 20 updates to reach the peer, s", "Target", "Idle bytes/s each way"],
-        [[*rig.judge("visibility", max(delays), most=1), f"{idle_rate:.0f}"]],
+        [[*rig.judge("visibility", slowest_s, most=1), f"{idle_rate:.0f}"]],
     )
 
 

@@ -18,6 +18,7 @@ from bench_stream import await_sequence, empty_stream, publish_lines
 from harness import BUILD, ROOT, SKETCHD, Daemon, run
 from jetstream import worker_options
 from rig import MILLION, Rig, group, print_table, words
+from usage import cpu_seconds
 
 RELEASED = ROOT / "build-1.0" / "bin" / "sketchd"
 BUILDS = (RELEASED, SKETCHD)
@@ -36,15 +37,10 @@ class Lap:
 Laps = list[list[Lap]]  # for each round, of each build
 
 
-def cpu_s(daemon: Daemon) -> float:
-    """Of all its threads, from the clock that clock_getcpuclockid(3) would name."""
-    return time.clock_gettime(~daemon.pid << 3 | 2)
-
-
 def settled_cpu_s(daemon: Daemon) -> float:
     """Once its last commit and snapshot are over, so that the next lap has the core to itself."""
     before = -1.0
-    while (now := cpu_s(daemon)) - before > 0.002:
+    while (now := cpu_seconds(daemon.pid)) - before > 0.002:
         before = now
         time.sleep(0.02)
     return now
@@ -77,7 +73,7 @@ def warm_pair(rig: Rig, warm_up: Callable[[Daemon], object]) -> Iterator[list[Da
 
 def timed_lap(daemon: Daemon, send: Callable[[Daemon], float]) -> Lap:
     """`send` returns the seconds that its updates took."""
-    updates, before_s = applied(daemon), cpu_s(daemon)
+    updates, before_s = applied(daemon), cpu_seconds(daemon.pid)
     seconds = send(daemon)
     spent_s = settled_cpu_s(daemon) - before_s
     return Lap(applied(daemon) - updates, seconds, spent_s)

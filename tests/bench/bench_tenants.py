@@ -15,7 +15,7 @@ from itertools import islice
 import frames
 from harness import SKETCHCTL, Daemon, run, wait_until
 from rig import MILLION, Rig, group, load, print_table
-from usage import resident_bytes
+from usage import cpu_seconds, resident_bytes
 from yardstick import Redis, command
 
 MIB = 1 << 20
@@ -24,11 +24,6 @@ TENANTS = 100_000
 HOLD_MS = 20
 TOP_MS = 10
 WORDS_PER_PART = 20_000  # of which over 4,000 differ, so that each part has counters
-
-
-def cpu_seconds(daemon: Daemon) -> float:
-    """By the process's own CPU clock, which is far finer than /proc."""
-    return time.clock_gettime(~daemon.pid << 3 | 2)
 
 
 def keys_of(tenant: int) -> list[bytes]:
@@ -108,10 +103,10 @@ class Report:
         ]
         costs = []
         for repeats, step in steps:
-            before = cpu_seconds(daemon)
+            before = cpu_seconds(daemon.pid)
             for _ in range(repeats):
                 step()
-            costs.append((cpu_seconds(daemon) - before) * 1000 / repeats)
+            costs.append((cpu_seconds(daemon.pid) - before) * 1000 / repeats)
         costs[0] /= seconds
         self.idle.append([what, *(f"{cost:.2f}" for cost in costs)])
 
@@ -149,13 +144,13 @@ def hold_ms(daemon: Daemon, target: str) -> tuple[float, float]:
     ):
         reply, longest = bytearray(), 0.0
         began = wall = time.perf_counter()
-        cpu = cpu_seconds(daemon)
+        cpu = cpu_seconds(daemon.pid)
         asking.sendall(f"GET {target} HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n".encode())
         while True:
             other.send(frames.request("GET", "/healthz"))
             assert other.response()[0] == 200
-            longest = max(longest, min(time.perf_counter() - wall, cpu_seconds(daemon) - cpu))
-            wall, cpu = time.perf_counter(), cpu_seconds(daemon)
+            longest = max(longest, min(time.perf_counter() - wall, cpu_seconds(daemon.pid) - cpu))
+            wall, cpu = time.perf_counter(), cpu_seconds(daemon.pid)
             if select.select([asking], [], [], 0)[0]:
                 if not (piece := asking.recv(MIB)):
                     break
